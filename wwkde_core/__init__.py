@@ -1,0 +1,5 @@
+"""The mathematics of wwkde and its state bytes. No Kafka, files or clock."""
+
+from wwkde_core.settings import EstimatorSettings
+
+__all__ = ["EstimatorSettings"]

@@ -1,0 +1,48 @@
+"""What shapes an estimate. Stored state records it, since two settings cannot share one series."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+KERNEL_ORDERS = (1, 3, 5, 7)
+
+
+@dataclass(frozen=True, slots=True)
+class EstimatorSettings:
+    """Raises ValueError, naming the setting, for a value out of range.
+
+    half_life: a reading's weight halves after this many more readings; None never forgets.
+    kernel_order: the paper's K1, K3, K5 or K7.
+    penalty_factor: multiplies the LMR penalty; above 1 it smooths more.
+    freeze_after: select γ on this many readings and keep it from then on; None always selects.
+    """
+
+    half_life: float | None = None
+    kernel_order: int = 7
+    penalty_factor: float = 1.25
+    freeze_after: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.half_life is not None and not (_is_finite(self.half_life) and self.half_life >= 1):
+            raise ValueError(f"half_life must be at least 1 reading, not {self.half_life!r}")
+        if not _is_whole(self.kernel_order) or self.kernel_order not in KERNEL_ORDERS:
+            raise ValueError(f"kernel_order must be 1, 3, 5 or 7, not {self.kernel_order!r}")
+        if not (_is_finite(self.penalty_factor) and 0 < self.penalty_factor <= 1000):
+            raise ValueError(
+                f"penalty_factor must be above 0 and at most 1000, not {self.penalty_factor!r}"
+            )
+        if self.freeze_after is not None and not (
+            _is_whole(self.freeze_after) and 2 <= self.freeze_after < 2**63
+        ):
+            raise ValueError(
+                f"freeze_after must be a whole number of readings, at least 2, "
+                f"not {self.freeze_after!r}"
+            )
+
+
+def _is_finite(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def _is_whole(value: object) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)
