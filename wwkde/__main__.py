@@ -1,0 +1,5 @@
+import sys
+
+from wwkde.cli import main
+
+sys.exit(main())
