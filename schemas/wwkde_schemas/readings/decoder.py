@@ -1,0 +1,197 @@
+"""Turns a fetched batch of Kafka records into flat lists of readings."""
+
+from codecs import BOM_UTF8
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, Protocol
+from uuid import UUID
+
+from orjson import loads
+
+from wwkde_schemas.readings import connect, influx
+from wwkde_schemas.readings.collector import Collector
+from wwkde_schemas.readings.documents import DocumentReader
+from wwkde_schemas.readings.json_text import parse_json
+from wwkde_schemas.readings.options import DecoderOptions
+from wwkde_schemas.readings.problems import Reason, Rejection, Unusable, quote
+from wwkde_schemas.readings.registry import FramedReader, is_framed
+from wwkde_schemas.readings.times import MILLISECONDS_BELOW, MILLISECONDS_FROM, to_milliseconds
+from wwkde_schemas.readings.values import Missing, parse_number
+
+
+class Record(Protocol):
+    """What the decoder needs of a Kafka record. aiokafka's ConsumerRecord is one."""
+
+    @property
+    def key(self) -> bytes | None: ...
+    @property
+    def value(self) -> bytes | None: ...
+    @property
+    def timestamp(self) -> int: ...
+
+
+@dataclass(slots=True)
+class Decoded:
+    """The first four lists are parallel, one entry a reading, in the order of the input.
+
+    times: milliseconds since 1970; the Kafka record's own time where the body gives none.
+    records: the index in the batch of each reading's record.
+    strays: maps a reading's index to its sensor, where the record's Kafka key is not exactly
+        that sensor's name in UTF-8. Empty when the whole batch is keyed by sensor.
+    rejections: at most one a record. A record with one bad part still gives its other readings.
+    skipped: tombstones, nulls and missing markers.
+    """
+
+    keys: list[str] = field(default_factory=list)
+    values: list[float] = field(default_factory=list)
+    times: list[int] = field(default_factory=list)
+    records: list[int] = field(default_factory=list)
+    strays: dict[int, str] = field(default_factory=dict)
+    rejections: list[Rejection] = field(default_factory=list)
+    skipped: int = 0
+
+
+class Decoder:
+    """Raises ValueError if the options name a Schema Registry that cannot be set up."""
+
+    def __init__(self, options: DecoderOptions | None = None) -> None:
+        self.options = options = options or DecoderOptions()
+        self._missing = Missing(options.missing)
+        self._documents = DocumentReader(options)
+        self._framed = FramedReader(options)
+        takes_own_form = options.input_format in ("auto", "json") and not options.has_paths
+        # A record of this size can pass no limit, which spares the fast path every check.
+        self._short = min(options.max_record_bytes, options.max_key_bytes) if takes_own_form else 0
+
+    def decode(self, records: Sequence[Record]) -> Decoded:
+        """Raises RegistryUnavailable and nothing else; the same batch can then be given again.
+
+        Blocks only to fetch a schema that it has not seen, for `registry_timeout` at most.
+        """
+        decoded = Decoded()
+        keys, values, times, indices = decoded.keys, decoded.values, decoded.times, decoded.records
+        short, markers = self._short, self._missing.numbers
+        record: Any
+        # Our own form is read inline, since a function call would cost a tenth of its time.
+        for index, record in enumerate(records):
+            body = record.value
+            try:
+                document = loads(body) if len(body) <= short else None
+                sensor, value = document["sensor"], document["value"]  # type: ignore[index]
+                time = record.timestamp if len(document) == 2 else _own_time(document)  # type: ignore[arg-type]
+            except (ValueError, TypeError, KeyError):
+                self._decode_any_form(index, record, decoded)
+                continue
+            if type(value) is int:
+                value = float(value)
+            if (
+                type(value) is not float
+                or type(sensor) is not str
+                or not sensor
+                or time is None
+                or (markers and value in markers)
+            ):
+                self._decode_any_form(index, record, decoded)
+                continue
+            if record.key != sensor.encode():
+                decoded.strays[len(keys)] = sensor
+            keys.append(sensor)
+            values.append(value)
+            times.append(time)
+            indices.append(index)
+        return decoded
+
+    def _decode_any_form(self, index: int, record: Record, decoded: Decoded) -> None:
+        if record.value is None:
+            decoded.skipped += 1
+            return
+        sensor_of_key = partial(self._sensor_of_key, record.key)
+        collector = Collector(self.options, self._missing, sensor_of_key, record.timestamp)
+        try:
+            self._read_body(record.value, collector)
+            if not (collector.readings or collector.skipped or collector.fault):
+                raise Unusable(Reason.NO_VALUE, "no value: the record is empty")
+        except Unusable as fault:
+            decoded.rejections.append(Rejection(index, fault.reason, fault.message))
+            return
+        for sensor, key, value, time in collector.readings:
+            if record.key != sensor.encode():
+                decoded.strays[len(decoded.keys)] = sensor
+            decoded.keys.append(key)
+            decoded.values.append(value)
+            decoded.times.append(time)
+            decoded.records.append(index)
+        decoded.skipped += collector.skipped
+        if partial_fault := collector.fault:
+            kept = len(collector.readings)
+            note = f"; the record's other readings ({kept}) were counted" if kept else ""
+            rejection = Rejection(index, partial_fault.reason, partial_fault.message + note)
+            decoded.rejections.append(rejection)
+
+    def _read_body(self, body: bytes, collector: Collector) -> None:
+        if len(body) > (limit := self.options.max_record_bytes):
+            raise Unusable(
+                Reason.TOO_LARGE, f"record too large: {len(body)} bytes, and the limit is {limit}"
+            )
+        if is_framed(body):
+            self._documents.read(self._framed.parse(body), collector)
+            return
+        body = body.removeprefix(BOM_UTF8).strip()
+        if self.options.input_format == "influx":
+            influx.read_lines(_text(body), collector)
+        elif body.startswith((b"{", b"[", b'"')) or body in (b"null", b"true", b"false"):
+            self._documents.read(parse_json(body, self.options.max_nesting), collector)
+        elif body:
+            self._read_text(_text(body), collector)
+
+    def _read_text(self, text: str, collector: Collector) -> None:
+        if parse_number(text) is not None or self._missing.has_text(text):
+            collector.add(None, "value", text, None)
+        elif self.options.input_format == "auto" and "=" in text:
+            influx.read_lines(text, collector)
+        else:
+            expected = "JSON or line protocol" if self.options.input_format == "auto" else "JSON"
+            raise Unusable(Reason.UNKNOWN_FORMAT, f"{quote(text)} is not a number, {expected}")
+
+    def _sensor_of_key(self, key: bytes | None) -> str:
+        if not key:
+            where = quote(self.options.key_path or "sensor")
+            raise Unusable(Reason.NO_SENSOR, f"no sensor name: no {where} field and no Kafka key")
+        name: object = None
+        if is_framed(key):
+            with suppress(Unusable):
+                name = self._framed.parse(key)
+        elif key.startswith((b'"', b'{"schema"')):  # as Kafka Connect writes keys
+            with suppress(Unusable):
+                name = parse_json(key, self.options.max_nesting)
+                name = name["payload"] if connect.is_envelope(name) else name
+        elif b"\0" not in key:
+            with suppress(UnicodeDecodeError):
+                return key.decode()
+        if isinstance(name, dict) and len(name) == 1:
+            (name,) = name.values()
+        if type(name) not in (str, int, UUID) or name == "":
+            raise Unusable(Reason.NO_SENSOR, f"no sensor name: the Kafka key is {quote(key)}")
+        return str(name)
+
+
+def _own_time(document: dict[str, Any]) -> int | None:
+    """None unless the one field beside `sensor` and `value` is a valid `timestamp`."""
+    if len(document) != 3:
+        return None
+    stamp = document["timestamp"]
+    if type(stamp) is int and MILLISECONDS_FROM <= stamp < MILLISECONDS_BELOW:
+        return stamp
+    return to_milliseconds(stamp)
+
+
+def _text(body: bytes) -> str:
+    try:
+        return body.decode()
+    except UnicodeDecodeError:
+        raise Unusable(
+            Reason.UNKNOWN_FORMAT,
+            f"{quote(body)} is neither UTF-8 text nor framed Avro",
+        ) from None

@@ -1,0 +1,54 @@
+"""Parses JSON within the nesting limit, and says what is wrong when it cannot."""
+
+import json
+from codecs import BOM_UTF8
+
+import orjson
+
+from wwkde_schemas.readings.problems import Reason, Unusable
+
+
+def parse_json(text: bytes, max_nesting: int) -> object:
+    """Raises Unusable. NaN and Infinity parse, so that the fault is laid on their field alone."""
+    try:
+        document = orjson.loads(text)
+    except orjson.JSONDecodeError as error:
+        document = _parse_leniently(text.removeprefix(BOM_UTF8), error, max_nesting)
+    if text.count(b"{") + text.count(b"[") > max_nesting:
+        check_nesting(document, max_nesting)
+    return document
+
+
+def check_nesting(document: object, max_nesting: int) -> None:
+    level = [document]
+    for _ in range(max_nesting + 1):
+        containers = [inner for inner in level if isinstance(inner, dict | list)]
+        if not containers:
+            return
+        level = [
+            inner
+            for container in containers
+            for inner in (container.values() if isinstance(container, dict) else container)
+        ]
+    raise too_deep(max_nesting)
+
+
+def too_deep(max_nesting: int) -> Unusable:
+    return Unusable(Reason.TOO_DEEP, f"nesting too deep: the limit is {max_nesting} levels")
+
+
+def _parse_leniently(text: bytes, error: orjson.JSONDecodeError, max_nesting: int) -> object:
+    try:
+        return json.loads(text.decode(), parse_int=_parse_int)
+    except RecursionError:
+        raise too_deep(max_nesting) from None
+    except UnicodeDecodeError as bad:
+        cause = f"byte {bad.start} is not UTF-8"
+    except ValueError:
+        cause = f"{error.msg} at character {error.pos}"
+    raise Unusable(Reason.INVALID_JSON, f"invalid JSON: {cause}")
+
+
+def _parse_int(digits: str) -> float:
+    """Like orjson, takes an integer past 64 bits as a float."""
+    return int(digits) if len(digits) <= 20 else float(digits)

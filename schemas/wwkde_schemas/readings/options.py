@@ -1,0 +1,96 @@
+"""The decoder's settings. The worker makes a flag of each field, with its metadata as the help."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal, get_args
+from urllib.parse import urlsplit
+
+from wwkde_schemas.readings.paths import parse_path
+
+Format = Literal["auto", "json", "influx", "telegraf", "senml", "home-assistant"]
+FORMATS: tuple[str, ...] = get_args(Format)
+_DEEPEST_NESTING = 200  # the readers recurse, and must stay clear of Python's own limit
+
+
+def _option(default: object, metavar: str, text: str, secret: bool = False) -> Any:
+    metadata = {"help": text, "metavar": metavar, "secret": secret}
+    return field(default=default, repr=not secret and metavar != "URL", metadata=metadata)
+
+
+@dataclass(frozen=True)
+class DecoderOptions:
+    """Input messages.
+
+    Raises ValueError, naming the setting, for a value that cannot work.
+    """
+
+    input_format: Format = _option("auto", "FORMAT", "the form of the records")
+    key_path: str | None = _option(None, "PATH", "where a body names its sensor, as ids.device")
+    value_path: tuple[str, ...] = _option(
+        (), "PATH", "where a body holds a value, or an object of them; if unset, its top level"
+    )
+    time_path: str | None = _option(None, "PATH", "where a body holds its time")
+    missing: tuple[str, ...] = _option((), "TEXT", "a value that stands for no reading, as -200")
+    registry_url: str | None = _option(None, "URL", "the Schema Registry, which Avro needs")
+    registry_username: str | None = _option(None, "NAME", "the registry's user name")
+    registry_password: str | None = _option(None, "TEXT", "the registry's password", secret=True)
+    registry_password_file: Path | None = _option(None, "FILE", "a file that holds that password")
+    registry_ca_file: Path | None = _option(None, "FILE", "PEM authorities for the registry")
+    registry_cert_file: Path | None = _option(None, "FILE", "PEM certificate to show the registry")
+    registry_key_file: Path | None = _option(None, "FILE", "its PEM private key")
+    registry_timeout: float = _option(3.0, "S", "seconds to wait for an answer from the registry")
+    max_record_bytes: int = _option(1_048_576, "N", "largest record")
+    max_nesting: int = _option(32, "N", "deepest nesting of objects and arrays")
+    max_key_bytes: int = _option(1024, "N", "longest series key, in UTF-8")
+    max_series_per_record: int = _option(10_000, "N", "most readings in one record")
+
+    def __post_init__(self) -> None:
+        if self.input_format not in FORMATS:
+            raise ValueError(f"input_format must be one of {', '.join(FORMATS)}")
+        self._check_paths()
+        for limit in ("max_record_bytes", "max_nesting", "max_key_bytes", "max_series_per_record"):
+            if getattr(self, limit) < 1:
+                raise ValueError(f"{limit} must be at least 1, not {getattr(self, limit)}")
+        if self.max_nesting > _DEEPEST_NESTING:
+            raise ValueError(f"max_nesting must be at most {_DEEPEST_NESTING}")
+        self._check_registry()
+
+    @property
+    def has_paths(self) -> bool:
+        return bool(self.key_path or self.value_path or self.time_path)
+
+    def read_registry_password(self) -> str | None:
+        if self.registry_password_file is None:
+            return self.registry_password
+        if self.registry_password is not None:
+            raise ValueError("registry_password and registry_password_file are both set; keep one")
+        try:
+            return self.registry_password_file.read_text("utf-8-sig").rstrip("\r\n")
+        except (OSError, UnicodeDecodeError):
+            path = str(self.registry_password_file)
+            raise ValueError(f"registry_password_file: cannot read {path!r} as text") from None
+
+    def _check_paths(self) -> None:
+        paths = [("key_path", self.key_path), ("time_path", self.time_path)]
+        for name, path in paths + [("value_path", path) for path in self.value_path]:
+            if path is None:
+                continue
+            try:
+                parse_path(path)
+            except ValueError as error:
+                raise ValueError(f"{name}: {error}") from None
+            if self.input_format not in ("auto", "json"):
+                raise ValueError(f"{name} does not apply when input_format is {self.input_format}")
+
+    def _check_registry(self) -> None:
+        for url in self.registry_url.split(",") if self.registry_url else ():
+            parts = urlsplit(url.strip())
+            # The URL is never repeated, since it may hold a password.
+            if parts.scheme not in ("http", "https") or not parts.hostname:
+                raise ValueError("registry_url must be http://HOST:PORT or https://HOST:PORT")
+            if "@" in parts.netloc:
+                raise ValueError("registry_url takes no credentials; use registry_password_file")
+        if bool(self.registry_username) != bool(self.read_registry_password()):
+            raise ValueError("registry_username and registry_password go together")
+        if not 0 < self.registry_timeout <= 60:
+            raise ValueError("registry_timeout must be above 0 and at most 60 seconds")

@@ -1,0 +1,72 @@
+"""SenML packs in JSON (RFC 8428)."""
+
+from typing import Any
+
+from wwkde_schemas.readings.collector import Collector
+from wwkde_schemas.readings.problems import Reason, Unusable, quote
+from wwkde_schemas.readings.times import within_calendar
+from wwkde_schemas.readings.values import Missing, measurement
+
+_TEXT_LABELS = {"bn", "n"}
+_NUMBER_LABELS = {"bt", "bv", "bver", "t"}
+_VALUE_LABELS = {"v", "vs", "vb", "vd", "s"}
+_LABELS = _TEXT_LABELS | _NUMBER_LABELS | _VALUE_LABELS | {"bu", "bs", "u", "ut"}
+_ABSOLUTE_FROM = 2**28  # smaller times are relative to now
+_VERSION = 10
+_VERSION_WITH_SECONDARY_UNITS = 26  # RFC 9100; units change nothing here
+_NO_MARKERS = Missing(())
+
+
+def is_pack(document: list[Any]) -> bool:
+    first = document[0] if document else None
+    if not isinstance(first, dict) or "sensor" in first or "value" in first:
+        return False
+    if isinstance(first.get("bn"), str):
+        return True
+    if isinstance(first.get("n"), str):
+        return not _VALUE_LABELS.isdisjoint(first)
+    return first.keys() <= _LABELS and any(label.startswith("b") for label in first)
+
+
+def read_pack(pack: object, collector: Collector) -> None:
+    """Raises Unusable for the whole pack where the RFC forbids using any of it."""
+    if not isinstance(pack, list):
+        raise _invalid("a pack is a JSON array")
+    base: dict[str, Any] = {"bn": "", "bt": 0, "bv": 0}
+    for record in pack:
+        _check(record)
+        base |= {label: record[label] for label in base if label in record}
+        if "v" in record:
+            with collector:
+                _read_record(record, base, collector)
+        elif not _VALUE_LABELS.isdisjoint(record):
+            collector.skip()
+
+
+def _read_record(record: dict[str, Any], base: dict[str, Any], collector: Collector) -> None:
+    value = record["v"]
+    if base["bv"] and (offset := measurement(value, "v", _NO_MARKERS)) is not None:
+        value = base["bv"] + offset
+    seconds = base["bt"] + record.get("t", 0)
+    origin = 0 if seconds >= _ABSOLUTE_FROM else collector.record_time
+    time = within_calendar(origin + seconds * 1000)
+    collector.add(base["bn"] + record.get("n", ""), "value", value, time)
+
+
+def _check(record: object) -> None:
+    if not isinstance(record, dict):
+        raise _invalid(f"a record is {quote(record)}, not an object")
+    for label, content in record.items():
+        if label.endswith("_"):
+            raise _invalid(f"the field {quote(label)} must be understood, and is unknown")
+        if label in _TEXT_LABELS and not isinstance(content, str):
+            raise _invalid(f"{label} is {quote(content)}, not text")
+        if label in _NUMBER_LABELS and type(content) not in (int, float):
+            raise _invalid(f"{label} is {quote(content)}, not a number")
+    version = record.get("bver", _VERSION)
+    if version > _VERSION and version != _VERSION_WITH_SECONDARY_UNITS:
+        raise _invalid(f"version {version} is newer than {_VERSION}")
+
+
+def _invalid(cause: str) -> Unusable:
+    return Unusable(Reason.INVALID_SENML, f"invalid SenML: {cause}")

@@ -1,0 +1,69 @@
+"""What counts as a number, as a missing value and as a series' name, in messages and files."""
+
+import math
+from collections.abc import Iterable
+from decimal import Decimal
+
+from wwkde_schemas.readings.problems import Reason, Unusable, quote
+
+
+def series_key(sensor: str, field: str) -> str:
+    return sensor if field == "value" else f"{sensor}/{field}"
+
+
+def parse_number(text: str) -> float | None:
+    """The number that the text spells, NaN and infinity included, or None."""
+    if "_" in text or not text.isascii():  # float() takes 1_000 and the digits of any script
+        return None
+    try:
+        return float(text)
+    except ValueError:
+        return None
+
+
+def is_number(thing: object) -> bool:
+    return type(thing) in (float, int, Decimal)
+
+
+class Missing:
+    """The configured markers for "no reading"."""
+
+    def __init__(self, markers: Iterable[str]) -> None:
+        self.texts = frozenset(marker.strip().casefold() for marker in markers)
+        numbers = [number for number in map(parse_number, self.texts) if number is not None]
+        self.numbers = frozenset(number for number in numbers if not math.isnan(number))
+        self._has_nan = any(map(math.isnan, numbers))
+
+    def has_text(self, text: str) -> bool:
+        return text.strip().casefold() in self.texts
+
+    def has_number(self, number: float) -> bool:
+        return number in self.numbers or (self._has_nan and math.isnan(number))
+
+
+def measurement(raw: object, field: str, missing: Missing) -> float | None:
+    """The finite number that a field holds, or None if it is missing. Raises Unusable."""
+    if raw is None or (isinstance(raw, str) and missing.has_text(raw)):
+        return None
+    if isinstance(raw, bool):
+        raise Unusable(Reason.NOT_A_NUMBER, f"{quote(field)} is a boolean, not a number")
+    number = raw if isinstance(raw, float) else _as_float(raw)
+    if number is None:
+        raise Unusable(Reason.NOT_A_NUMBER, f"{quote(field)} is {quote(raw)}, not a number")
+    if missing.has_number(number):
+        return None
+    if not math.isfinite(number):
+        what = "NaN" if math.isnan(number) else "infinity"
+        raise Unusable(Reason.NOT_FINITE, f"{quote(field)} is {what}, not a finite number")
+    return number
+
+
+def _as_float(raw: object) -> float | None:
+    if isinstance(raw, str):
+        return parse_number(raw)
+    if not isinstance(raw, int | Decimal):
+        return None
+    try:
+        return float(raw)
+    except OverflowError:
+        return math.inf
