@@ -1,4 +1,4 @@
-"""Turns ConnectionSettings into each Kafka client's options, and a failed connection into a line."""
+"""Turns ConnectionSettings into each Kafka client's options, and explains failed connections."""
 
 import logging
 import ssl

@@ -1,0 +1,96 @@
+"""What tests do to a running Kafka: make topics, write records and read them back."""
+
+import functools
+import time
+
+from confluent_kafka import Consumer, KafkaError, KafkaException, Producer, TopicPartition
+from confluent_kafka.admin import (
+    AdminClient,
+    AlterConfigOpType,
+    ConfigEntry,
+    ConfigResource,
+    NewTopic,
+)
+
+from tests.support.waiting import wait_until
+
+# The cleaner never touches the open segment, and only a later write closes that one.
+FAST_COMPACTION = {"segment.ms": "100", "min.cleanable.dirty.ratio": "0"}
+
+
+class Cluster:
+    def __init__(self, address):
+        self.address = address
+        self.config = {"bootstrap.servers": address, "log_level": 0}
+
+    @functools.cached_property
+    def admin(self):
+        return AdminClient(self.config | {"reconnect.backoff.max.ms": 200})
+
+    def topics(self):
+        return self.admin.list_topics(timeout=30).topics
+
+    def create_topic(self, name, partitions=4, config=None):
+        new = NewTopic(name, partitions, 1, config=config or {})
+        self.admin.create_topics([new])[name].result(60)
+        wait_until(lambda: name in self.topics(), f"topic {name}")
+        return name
+
+    def delete_topic(self, name):
+        self.admin.delete_topics([name])[name].result(60)
+        wait_until(lambda: name not in self.topics(), f"the deletion of {name}")
+
+    def topic_config(self, name):
+        (future,) = self.admin.describe_configs([ConfigResource("topic", name)]).values()
+        return {key: entry.value for key, entry in future.result(60).items()}
+
+    def configure_topic(self, name, config):
+        changes = [
+            ConfigEntry(key, str(value), incremental_operation=AlterConfigOpType.SET)
+            for key, value in config.items()
+        ]
+        resource = ConfigResource("topic", name, incremental_configs=changes)
+        self.admin.incremental_alter_configs([resource])[resource].result(60)
+
+    def produce(self, topic, records, config=None):
+        """Writes (key, value) or (key, value, partition) records, and waits for every ack."""
+        failures = []
+        options = {"enable.idempotence": True, "partitioner": "murmur2_random"}
+        producer = Producer(self.config | options | (config or {}))
+
+        def delivered(error, _):
+            if error:
+                failures.append(error)
+
+        for key, value, *partition in records:
+            while len(producer) > 50_000:
+                producer.poll(0.05)
+            producer.produce(topic, value, key, *partition, on_delivery=delivered)
+        assert producer.flush(120) == 0, "records were not delivered in time"
+        assert not failures, failures[0]
+
+    def read(self, topic, timeout=60):
+        """Every committed record now in `topic`, in order within each partition."""
+        if (metadata := self.topics().get(topic)) is None:
+            return []
+        options = {"group.id": "test-reader", "enable.auto.commit": False}
+        options |= {"enable.partition.eof": True, "fetch.wait.max.ms": 10}
+        options |= {"auto.offset.reset": "earliest", "fetch.queue.backoff.ms": 10}
+        consumer = Consumer(self.config | options)
+        unfinished = set(metadata.partitions)
+        consumer.assign([TopicPartition(topic, partition, 0) for partition in unfinished])
+        messages, deadline = [], time.monotonic() + timeout
+        try:
+            while unfinished:
+                if time.monotonic() > deadline:
+                    raise TimeoutError(f"waited {timeout:g} s for the end of {topic}")
+                for message in consumer.consume(10_000, 0.02):
+                    if not message.error():
+                        messages.append(message)
+                    elif message.error().code() == KafkaError._PARTITION_EOF:
+                        unfinished.discard(message.partition())
+                    else:
+                        raise KafkaException(message.error())
+        finally:
+            consumer.close()
+        return messages
