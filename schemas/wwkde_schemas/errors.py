@@ -14,3 +14,9 @@ class SettingsError(UserError, ValueError):
     """A flag, environment variable or settings file holds a value that cannot be used."""
 
     exit_code = 2
+
+
+def one_line(message: str) -> str:
+    """Messages quote users' text, which must not reach the terminal as control codes."""
+    joined = " ".join(message.splitlines())
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in joined)

@@ -12,7 +12,7 @@ import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from wwkde_schemas.errors import UserError
+from wwkde_schemas.errors import UserError, one_line
 
 COMMANDS = {
     "demo": "run an embedded broker, simulated sensors, a worker and the live page",
@@ -31,7 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         status = _dispatch(list(sys.argv[1:] if argv is None else argv))
         sys.stdout.flush()
     except UserError as error:
-        print(f"wwkde: {_one_line(str(error))}", file=sys.stderr)
+        print(f"wwkde: {one_line(str(error))}", file=sys.stderr)
         return error.exit_code
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
@@ -68,7 +68,7 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(allow_abbrev=False, **options)
 
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"{self.prog}: {_one_line(message)} (see {self.prog} --help)\n")
+        self.exit(2, f"{self.prog}: {one_line(message)} (see {self.prog} --help)\n")
 
 
 class _ShowVersion(argparse.Action):
@@ -77,9 +77,3 @@ class _ShowVersion(argparse.Action):
 
         print(f"wwkde {version('wwkde')}")
         parser.exit()
-
-
-def _one_line(message: str) -> str:
-    """Messages quote users' text, which must not reach the terminal as control codes."""
-    joined = " ".join(message.splitlines())
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in joined)

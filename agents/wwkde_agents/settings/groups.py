@@ -9,6 +9,7 @@ from wwkde_agents.settings.runtime import RuntimeSettings
 from wwkde_agents.settings.topics import TopicSettings
 from wwkde_core import EstimatorSettings
 from wwkde_core.alerts import DEFAULT_ALERT_THRESHOLD
+from wwkde_schemas.readings import DecoderOptions
 
 _CORE = EstimatorSettings()
 
@@ -84,5 +85,6 @@ class WorkerSettings:
     topics: TopicSettings
     runtime: RuntimeSettings
     model: ModelSettings
+    inputs: DecoderOptions
     web: WebSettings
     logs: LogSettings
