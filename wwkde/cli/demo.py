@@ -1,0 +1,75 @@
+"""wwkde demo"""
+
+import argparse
+import dataclasses
+import logging
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
+
+from wwkde.demo.broker import embedded_broker
+from wwkde.demo.terminal import terminal_view
+from wwkde.demo.worker import child_worker
+from wwkde.signals import stop_on_signal
+from wwkde.simulation.simulator import SimulationSettings, Simulator
+from wwkde.watch.fleet import Fleet
+from wwkde.watch.server import PageSettings, serve
+from wwkde_agents.settings import ConnectionSettings, TopicSettings, add_settings, load
+from wwkde_schemas.errors import UserError
+
+_REFRESH_SECONDS = 0.25
+_START_SECONDS = 120
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_settings(parser, SimulationSettings, PageSettings)
+
+
+def run(args: argparse.Namespace) -> int:
+    simulation, page = load(SimulationSettings, args), load(PageSettings, args)
+    topics = TopicSettings()
+    outputs = (topics.density_topic, topics.anomaly_topic, topics.rejected_topic)
+    logging.getLogger("wwkde").setLevel(logging.ERROR)  # Log lines would tear the table.
+
+    with stop_on_signal() as stop, ExitStack() as running:
+        broker = running.enter_context(embedded_broker([*topics.input_topic, *outputs]))
+        check_worker = running.enter_context(child_worker(broker))
+        connection = ConnectionSettings(broker)
+        endless = dataclasses.replace(simulation, seconds=None)
+        simulator = Simulator(connection, topics.input_topic[0], endless)
+        fleet = Fleet(connection, topics.density_topic, topics.anomaly_topic)
+        url = running.enter_context(serve(fleet, page, simulator.inject_fault))
+        running.enter_context(fleet)
+        sending = running.enter_context(ThreadPoolExecutor(1)).submit(simulator.run, stop)
+        running.callback(stop.set)
+
+        print(f"Live page:  {url}")
+        print(f"Broker:     {broker} (embedded)")
+        print('Press "Inject a fault" on the page to see an alert. Ctrl-C stops.\n', flush=True)
+        _show(fleet, simulation.seconds, stop, sending, check_worker)
+    return 0
+
+
+def _show(
+    fleet: Fleet,
+    seconds: float | None,
+    stop: threading.Event,
+    sending: Future[None],
+    check_worker: Callable[[], None],
+) -> None:
+    """Runs until stopped. On a slow machine it overruns `seconds` rather than show nothing."""
+    started = time.monotonic()
+    with terminal_view(fleet) as refresh:
+        while not stop.wait(_REFRESH_SECONDS):
+            check_worker()
+            if sending.done():
+                sending.result()
+            refresh()
+            elapsed = time.monotonic() - started
+            if not len(fleet.sensors):
+                if elapsed > _START_SECONDS:
+                    raise UserError(f"the demo's worker published nothing in {_START_SECONDS} s")
+            elif seconds is not None and elapsed >= seconds:
+                return
