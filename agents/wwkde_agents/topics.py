@@ -72,7 +72,7 @@ class TopicAdmin:
         compacted: bool = False,
         config: Mapping[str, object] | None = None,
     ) -> TopicInfo:
-        """Creates or checks a topic of the worker's own. With `exact`, so is its partition count."""
+        """Creates or checks a topic of the worker's own. `exact` refuses another count."""
         info = self.describe(name)
         if info is None and not self._topics.create_topics:
             policy = " and cleanup.policy=compact" if compacted else ""

@@ -45,9 +45,7 @@ class KafkaBroker(Cluster):
     full_speed: starts slower and serves faster, for benchmarks.
     """
 
-    def __init__(
-        self, port=None, *, properties=None, listeners=None, format_options="", full_speed=False
-    ):
+    def __init__(self, port=None, *, properties=None, listeners=None, full_speed=False):
         launcher = choose_launcher()
         protocols = {"PLAINTEXT": "PLAINTEXT", **(listeners or {})}
         ports = {name: free_port() for name in protocols} | ({"PLAINTEXT": port} if port else {})
@@ -68,7 +66,6 @@ class KafkaBroker(Cluster):
             "PROPERTIES": "\n".join(f"{name}={value}" for name, value in merged.items()),
             # A leading dash would be read as a flag.
             "CLUSTER_ID": base64.urlsafe_b64encode(b"w" + uuid.uuid4().bytes[1:]).decode()[:22],
-            "FORMAT_OPTIONS": format_options,
             "JAVA_OPTIONS": f"{FULL_SPEED if full_speed else QUICK_START} {QUIET}",
         }
         self._launcher = launcher(variables, list(ports.values()))

@@ -21,7 +21,7 @@ set -e
 mkdir -p "$FOLDER" && cd "$FOLDER"
 printf '%s\\n' "$PROPERTIES" > server.properties
 [ -f data/meta.properties ] || "$JAVA" $JAVA_OPTIONS kafka.tools.StorageTool format \
-    --cluster-id "$CLUSTER_ID" --config server.properties $FORMAT_OPTIONS
+    --cluster-id "$CLUSTER_ID" --config server.properties
 exec "$JAVA" $JAVA_OPTIONS kafka.Kafka server.properties
 """
 
