@@ -1,6 +1,9 @@
 """Turns ConnectionSettings into each Kafka client's options, and explains failed connections."""
 
+import contextlib
 import logging
+import re
+import socket
 import ssl
 import time
 from typing import Any
@@ -18,6 +21,10 @@ CLIENT_LOG.addHandler(logging.NullHandler())
 
 class BrokerError(UserError, ConnectionError):
     """The broker cannot be reached, or it refuses this client."""
+
+
+class UnreachableError(BrokerError):
+    """Nothing answers at the broker's address. Waiting may mend it."""
 
 
 def client_config(settings: ConnectionSettings) -> dict[str, Any]:
@@ -95,22 +102,82 @@ def connect(settings: ConnectionSettings) -> AdminClient:
     patience = 0.25
     while True:
         try:
-            admin.list_topics(timeout=min(patience, max(deadline - time.monotonic(), 0.05)))
-            return admin
+            cluster = admin.list_topics(timeout=min(patience, _left(deadline)))
         except KafkaException:
             admin.poll(0)
-        if refusal := next(filter(None, (_refusal(settings, f) for f in failures)), None):
-            raise BrokerError(refusal)
+        else:
+            advertised = {(broker.host, broker.port) for broker in cluster.brokers.values()}
+            _check_advertised(settings, advertised)
+            return admin
+        for failure in failures:
+            if refusal := _refusal(settings, failure):
+                raise BrokerError(refusal)
         if time.monotonic() >= deadline:
-            raise BrokerError(_unreachable(settings, failures))
+            raise _no_answer(settings, failures)
         patience *= 2
 
 
+def _left(deadline: float) -> float:
+    return max(deadline - time.monotonic(), 0.05)
+
+
+def _check_advertised(settings: ConnectionSettings, advertised: set[tuple[Any, Any]]) -> None:
+    """Clients leave the address they were given for those that the cluster gives them."""
+    names = [f"{host}:{port}" for host, port in sorted(advertised)]
+    if not names or set(names) & set(settings.addresses):
+        return
+    for address in advertised:
+        with contextlib.suppress(OSError):
+            socket.create_connection(address, settings.connect_timeout / len(names)).close()
+            return
+    raise BrokerError(
+        f"the broker at {settings.broker} sends clients on to {', '.join(names)}, which cannot "
+        f"be reached from here; check its advertised.listeners"
+    )
+
+
 def _refusal(settings: ConnectionSettings, failure: KafkaError) -> str | None:
-    if failure.code() in (KafkaError._AUTHENTICATION, KafkaError._SSL):
-        return f"{settings.broker} refused the connection: {failure.str()}"
-    return None
+    """The explanation of a failure that trying again will not mend."""
+    broker, detail = f"the broker at {settings.broker}", _detail(failure)
+    if "certificate verify failed" in detail:
+        trusted = settings.ssl_ca_file or "the system's authorities (see --ssl-ca-file)"
+        return (
+            f"the certificate of {broker} is not trusted: it must be in date, name that host, "
+            f"and be signed by {trusted}"
+        )
+    if re.search(r"alert (bad certificate|certificate|unknown ca)", detail):
+        if settings.ssl_cert_file:
+            return f"{broker} refused the client certificate {settings.ssl_cert_file}"
+        return f"{broker} wants a client certificate; set --ssl-cert-file and --ssl-key-file"
+    if failure.code() == KafkaError._SSL:
+        return f"TLS with {broker} failed: {detail}"
+    if failure.code() != KafkaError._AUTHENTICATION:
+        return None
+    if offer := re.search(r"supported mechanisms: *(.*)", detail):
+        if not offer[1]:
+            return f"{broker} does not use SASL on this port; check --security-protocol"
+        return f"{broker} offers {offer[1]}, not {settings.sasl_mechanism}; set --sasl-mechanism"
+    return (
+        f"authentication failed: {broker} refused the password of user "
+        f"{settings.sasl_username!r} (SASL {settings.sasl_mechanism})"
+    )
 
 
-def _unreachable(settings: ConnectionSettings, failures: list[KafkaError]) -> str:
-    return f"cannot reach a Kafka broker at {settings.broker}: {failures}"
+def _no_answer(settings: ConnectionSettings, failures: list[KafkaError]) -> BrokerError:
+    details = [_detail(f) for f in failures if f.code() != KafkaError._ALL_BROKERS_DOWN]
+    # A listener of another protocol just hangs up, which librdkafka reports with no detail.
+    if failures and all("Disconnected" in detail for detail in details):
+        return BrokerError(
+            f"the broker at {settings.broker} hangs up on {settings.protocol}; check "
+            f"--security-protocol, since this port may differ in its use of TLS or SASL"
+        )
+    cause = details[-1] if details else "no answer"
+    return UnreachableError(
+        f"cannot reach a Kafka broker at {settings.broker} within "
+        f"{settings.connect_timeout:g} s: {cause}"
+    )
+
+
+def _detail(failure: KafkaError) -> str:
+    """librdkafka's words, less its name for the connection and its state."""
+    return re.sub(r"^\S+: (Connect to \S+ failed: )?| \(after \d+ms .*\)$", "", failure.str())

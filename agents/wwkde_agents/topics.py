@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from confluent_kafka import KafkaError, KafkaException, TopicCollection
 from confluent_kafka.admin import ConfigResource, NewTopic  # type: ignore[attr-defined]
 
-from wwkde_agents.connection import BrokerError, connect
+from wwkde_agents.connection import UnreachableError, connect
 from wwkde_agents.settings import ConnectionSettings, TopicSettings
 from wwkde_schemas.errors import UserError
 
@@ -151,7 +151,7 @@ class TopicAdmin:
                 f"grant this client the {action.capitalize()} ACL on it{other}"
             )
         if error.code() in (KafkaError._TIMED_OUT, KafkaError._TRANSPORT):
-            return BrokerError(f"the broker at {self._broker} stopped answering: {error.str()}")
+            return UnreachableError(f"the broker at {self._broker} stopped answering")
         return TopicError(f"cannot {action} topic {name}: {error.str()}")
 
 
