@@ -41,7 +41,7 @@ class Decoded:
     strays: maps a reading's index to its sensor, where the record's Kafka key is not exactly
         that sensor's name in UTF-8. Empty when the whole batch is keyed by sensor.
     rejections: at most one a record. A record with one bad part still gives its other readings.
-    skipped: tombstones, nulls and missing markers.
+    skips: the record of each tombstone, null and missing marker.
     """
 
     keys: list[str] = field(default_factory=list)
@@ -50,7 +50,11 @@ class Decoded:
     records: list[int] = field(default_factory=list)
     strays: dict[int, str] = field(default_factory=dict)
     rejections: list[Rejection] = field(default_factory=list)
-    skipped: int = 0
+    skips: list[int] = field(default_factory=list)
+
+    @property
+    def skipped(self) -> int:
+        return len(self.skips)
 
 
 class Decoder:
@@ -105,7 +109,7 @@ class Decoder:
 
     def _decode_any_form(self, index: int, record: Record, decoded: Decoded) -> None:
         if record.value is None:
-            decoded.skipped += 1
+            decoded.skips.append(index)
             return
         sensor_of_key = partial(self._sensor_of_key, record.key)
         collector = Collector(self.options, self._missing, sensor_of_key, record.timestamp)
@@ -123,7 +127,7 @@ class Decoder:
             decoded.values.append(value)
             decoded.times.append(time)
             decoded.records.append(index)
-        decoded.skipped += collector.skipped
+        decoded.skips += [index] * collector.skipped
         if partial_fault := collector.fault:
             kept = len(collector.readings)
             note = f"; the record's other readings ({kept}) were counted" if kept else ""

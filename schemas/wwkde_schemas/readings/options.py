@@ -1,5 +1,7 @@
 """The decoder's settings. The worker makes a flag of each field, with its metadata as the help."""
 
+# ruff: noqa: RUF009  (_option returns a dataclass field)
+
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, get_args

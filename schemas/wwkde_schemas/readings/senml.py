@@ -32,19 +32,19 @@ def read_pack(pack: object, collector: Collector) -> None:
     """Raises Unusable for the whole pack where the RFC forbids using any of it."""
     if not isinstance(pack, list):
         raise _invalid("a pack is a JSON array")
-    base: dict[str, Any] = {"bn": "", "bt": 0, "bv": 0}
+    base: dict[str, Any] = {"bn": "", "bt": 0, "bv": None}
     for record in pack:
         _check(record)
         base |= {label: record[label] for label in base if label in record}
-        if "v" in record:
+        if "v" not in record and not _VALUE_LABELS.isdisjoint(record):
+            collector.skip()  # text, a boolean, data or a sum
+        elif "v" in record or (base["bv"] is not None and ("n" in record or "t" in record)):
             with collector:
                 _read_record(record, base, collector)
-        elif not _VALUE_LABELS.isdisjoint(record):
-            collector.skip()
 
 
 def _read_record(record: dict[str, Any], base: dict[str, Any], collector: Collector) -> None:
-    value = record["v"]
+    value = record.get("v", 0)
     if base["bv"] and (offset := measurement(value, "v", _NO_MARKERS)) is not None:
         value = base["bv"] + offset
     seconds = base["bt"] + record.get("t", 0)

@@ -1,0 +1,75 @@
+"""`wwkde replay`: the worker's estimates from a file, with no broker."""
+
+import argparse
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+from wwkde.cli.file_flags import add_file_flags, read_file
+from wwkde.replay import output
+from wwkde.replay.series import Replay, Series
+from wwkde_agents.settings import ModelSettings, add_settings, load
+from wwkde_schemas.errors import SettingsError, UserError
+
+_PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_file_flags(parser)
+    results = parser.add_argument_group(
+        "Results", "A terminal gets a table; a pipe gets each key's last snapshot as JSON Lines."
+    )
+    results.add_argument(
+        "--scores", action="store_true", help="write each reading's score and p-value instead"
+    )
+    results.add_argument(
+        "--plot", metavar="FILE.png", type=Path, help="also draw the densities and the alerts"
+    )
+    add_settings(parser, ModelSettings)
+
+
+def run(args: argparse.Namespace) -> int:
+    model = load(ModelSettings, args)
+    if args.plot:
+        _check_plot(args.plot)
+    is_terminal = sys.stdout.isatty()
+    emit_scores = output.show_scores if is_terminal else output.write_scores
+    with read_file(args, shows_progress=not (args.scores and is_terminal)) as (file, blocks):
+        replay = Replay(file, model.estimator, model.alert_threshold, keeps_traces=bool(args.plot))
+        if args.scores and is_terminal:
+            print(output.SCORES_HEADING)
+        for readings in blocks:
+            if args.scores:
+                emit_scores(file.keys, readings, *replay.score(readings))
+            else:
+                replay.observe(readings)
+        if is_terminal and not args.scores:
+            output.show_table(replay.series())
+        elif not args.scores:
+            output.write_snapshots(replay.series(), file.name)
+        sys.stdout.flush()
+    if args.plot:
+        _plot(replay.series(), Path(file.name).name, args.plot)
+    return 0
+
+
+def _check_plot(path: Path) -> None:
+    """Fails before a long file is read, instead of after."""
+    if find_spec("matplotlib") is None:
+        raise UserError('--plot needs the extra "plot": in a clone, pip install ".[plot]"')
+    if path.suffix.lower() not in _PLOT_SUFFIXES:
+        raise SettingsError(f"--plot must name a .png, .svg or .pdf file, not {path}")
+    if not path.parent.is_dir():
+        raise UserError(f"cannot write {path}: there is no folder {path.parent}")
+
+
+def _plot(all_series: list[Series], title: str, path: Path) -> None:
+    from wwkde.replay.plot import draw
+
+    try:
+        drawn = draw(all_series, title, path)
+    except OSError as error:
+        raise UserError(f"cannot write {path}: {error.strerror}") from None
+    if drawn < len(all_series):
+        note = f"drew {drawn} of {len(all_series):,} series; --value chooses columns"
+        print(f"wwkde: {note}", file=sys.stderr)

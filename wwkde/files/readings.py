@@ -1,0 +1,45 @@
+"""A block's readings as arrays, and the series that they belong to."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wwkde.files.report import FileError
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+NO_TIME = -(2**63)
+
+
+class Readings(NamedTuple):
+    """Parallel arrays in the file's order: row by row, and from left to right.
+
+    series: an index into the file's `keys`.
+    times: milliseconds since 1970, or NO_TIME.
+    lines: the line on which the reading's row starts, from 1.
+    """
+
+    series: Integers
+    values: Floats
+    times: Integers
+    lines: Integers
+
+
+class SeriesIndex:
+    """Numbers series keys as they appear."""
+
+    def __init__(self, limit: int) -> None:
+        self.keys: list[str] = []
+        self._numbers: dict[str, int] = {}
+        self._limit = limit
+
+    def number(self, key: str) -> int:
+        if (number := self._numbers.get(key)) is None:
+            if len(self.keys) >= self._limit:
+                raise FileError(
+                    f"more than {self._limit:,} series; check --key, or raise --max-keys"
+                )
+            number = self._numbers[key] = len(self.keys)
+            self.keys.append(key)
+        return number

@@ -1,0 +1,1 @@
+"""Runs a file's readings through the worker's own monitors, with no broker."""
