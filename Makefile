@@ -30,7 +30,8 @@ lint: $(DEV)  ## check style, types and the layers
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
 
-format: $(DEV)  ## mend what ruff can mend
+format: $(DEV)  ## mend what ruff can mend, and rewrite the tables of docs/settings.md
+	$(BIN)/python -m tests.platform.reference
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
 

@@ -41,7 +41,7 @@ services:
 
   worker:
     <<: *wwkde
-    command: [worker, --batch-size, "50", --snapshot-interval, "2"]
+    command: [worker, --batch-size, "100", --snapshot-interval, "2"]
     ports: ["127.0.0.1:6066:6066"]
     volumes: ["worker-data:/data"]
     stop_grace_period: 60s

@@ -42,10 +42,13 @@ class KafkaBroker(Cluster):
     """Use it as a context manager. `kill()` then `start()` keeps its ports and its data.
 
     listeners: further listeners, name to security protocol; see `addresses` for their ports.
+    advertise: the addresses that some of them give to clients in place of their own.
     full_speed: starts slower and serves faster, for benchmarks.
     """
 
-    def __init__(self, port=None, *, properties=None, listeners=None, full_speed=False):
+    def __init__(
+        self, port=None, *, properties=None, listeners=None, advertise=None, full_speed=False
+    ):
         launcher = choose_launcher()
         protocols = {"PLAINTEXT": "PLAINTEXT", **(listeners or {})}
         ports = {name: free_port() for name in protocols} | ({"PLAINTEXT": port} if port else {})
@@ -55,10 +58,11 @@ class KafkaBroker(Cluster):
         controller = f"127.0.0.1:{free_port()}"
         bound = [f"{name}://{launcher.bind_host}:{number}" for name, number in ports.items()]
         protocols["CONTROLLER"] = "PLAINTEXT"
+        advertised = self.addresses | (advertise or {})
         network = {
             "controller.quorum.voters": f"1@{controller}",
             "listeners": ",".join([*bound, f"CONTROLLER://{controller}"]),
-            "advertised.listeners": ",".join(map("://".join, self.addresses.items())),
+            "advertised.listeners": ",".join(map("://".join, advertised.items())),
             "listener.security.protocol.map": ",".join(map(":".join, protocols.items())),
         }
         merged = PROPERTIES | network | (properties or {})

@@ -14,6 +14,7 @@ from confluent_kafka.admin import (
 from cryptography.hazmat.primitives import serialization
 
 from tests.support.broker import KafkaBroker
+from tests.support.waiting import free_port
 
 # Awkward on purpose: SCRAM and JAAS both give a meaning to some of these characters.
 PASSWORD = "s3cret, =pass#word"
@@ -55,7 +56,11 @@ class SecureBroker(KafkaBroker):
             properties[f"listener.name.{listener}.sasl.enabled.mechanisms"] = ",".join(modules)
             for name, module in modules.items():
                 properties[f"listener.name.{listener}.{name.lower()}.sasl.jaas.config"] = module
-        super().__init__(properties=properties, listeners=LISTENERS)
+        super().__init__(
+            properties=properties,
+            listeners=LISTENERS | {"MISLEADING": "PLAINTEXT"},
+            advertise={"MISLEADING": f"127.0.0.1:{free_port()}"},
+        )
 
     def start(self):
         super().start()

@@ -57,8 +57,7 @@ def load(group: type[Group], args: argparse.Namespace | None = None, /, **values
 
     given = _read_file(Path(path), {*entries, *flagged}) if path else {}
     for name, entry in entries.items():
-        # Compose and Kubernetes pass an unset variable on as an empty one.
-        if text := os.environ.get(entry.variable):
+        if text := _variable(entry):
             given[name] = (_split(text) if entry.repeatable else text, entry.variable)
         if name in flagged and getattr(args, name) is not None:
             given[name] = (getattr(args, name), entry.flag)
@@ -121,6 +120,13 @@ def _read_file(path: Path, also_known: set[str]) -> Given:
     return given
 
 
+def _variable(entry: Setting) -> str:
+    """Empty counts as unset, which is how Compose passes on a variable that it lacks."""
+    text = os.environ.get(entry.variable, "")
+    # Kubernetes itself sets WWKDE_PORT=tcp://... in every pod beside a Service named wwkde.
+    return "" if entry.variable.endswith("_PORT") and text.startswith("tcp://") else text
+
+
 def _split(text: str) -> list[Any]:
     """A variable lists values between commas, or as a JSON array if they hold commas."""
     try:
@@ -144,16 +150,20 @@ def _flag_options(entry: Setting) -> dict[str, Any]:
             )
 
         return {"type": refuse, "help": argparse.SUPPRESS}
-    notes = [f"one of {', '.join(map(str, entry.choices))}"] if entry.choices else []
-    if entry.repeatable:
-        notes.append("repeatable")
+    remarks = notes(entry)
     if default := shown_default(entry):
-        notes.append(f"default: {default}")
-    text = f"{entry.help} ({'; '.join(notes)})" if notes else entry.help
+        remarks.append(f"default: {default}")
+    text = f"{entry.help} ({'; '.join(remarks)})" if remarks else entry.help
     options: dict[str, Any] = {"help": text.replace("%", "%%")}
     if entry.kind is bool:
         return options | {"action": argparse.BooleanOptionalAction}
     return options | {"action": "append" if entry.repeatable else "store", "metavar": entry.metavar}
+
+
+def notes(entry: Setting) -> list[str]:
+    """What --help and the reference page add to a setting's own help."""
+    choices = [f"one of {', '.join(map(str, entry.choices))}"] if entry.choices else []
+    return choices + (["repeatable"] if entry.repeatable else [])
 
 
 def shown_default(entry: Setting) -> str:
