@@ -95,7 +95,7 @@ class _Server(socketserver.ThreadingTCPServer):
         self.registry = metrics.registry
         super().__init__((host, port), _Handler)
 
-    def handle_error(self, *_: object) -> None:  # type: ignore[override]
+    def handle_error(self, *_: object) -> None:
         # Probes often hang up before they have read the answer.
         log.debug("a status request failed", exc_info=True)
 
@@ -127,5 +127,5 @@ class _Handler(BaseHTTPRequestHandler):
         if self.command == "GET":
             self.wfile.write(body)
 
-    def log_message(self, *_: object) -> None:  # type: ignore[override]
+    def log_message(self, *_: object) -> None:
         """A line for each probe would bury the rest."""
