@@ -1,6 +1,9 @@
-/* What every file of the kernel shares. */
+/* What every file of the kernel shares.
+ *
+ * Python calls the kernel with its interpreter lock held, so scratch arrays are static. */
 #pragma once
 
+#include <float.h>
 #include <math.h>
 #include <stdbool.h>
 #include <stddef.h>
@@ -11,8 +14,34 @@
 /* Marks the functions that Python calls. */
 #define API __attribute__((visibility("default")))
 
+/* Python's constructor of a bytes object, which the caller passes in. */
+typedef void *(*MakeBytes)(const void *data, ptrdiff_t size);
+
 #define PI 3.14159265358979323846
 
 static inline double lesser(double a, double b) { return a < b ? a : b; }
 static inline double greater(double a, double b) { return a > b ? a : b; }
 static inline double clamp(double x, double low, double high) { return lesser(greater(x, low), high); }
+static inline double square(double x) { return x * x; }
+static inline double midpoint(double a, double b) { return a / 2 + b / 2; }
+
+/* Floats a rounding step or two apart are one value. */
+static inline bool same_value(double a, double b) { return fabs(a - b) <= 2 * DBL_EPSILON * fabs(a); }
+
+/* realloc that never returns NULL: without memory no estimate can go on. */
+void *resize(void *block, size_t size);
+
+typedef struct {
+    double value, weight;
+} Weighted;
+
+#define MAX_SORTED 1024
+
+/* Stable, by value, for at most MAX_SORTED items. */
+void sort_weighted(Weighted *items, int count);
+
+/* The value at which half of the weight is reached. Sorts the items. */
+double weighted_median(Weighted *items, int count);
+
+/* The value of the given rank, counted from 0. Reorders the values. */
+double ranked(double *values, int count, int rank);

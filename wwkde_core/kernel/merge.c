@@ -1,0 +1,86 @@
+/* Keeps the sketch in fixed memory by merging the neighbouring cells that matter least.
+ *
+ * A merge costs its share of the weight times its width, measured against the distance to the
+ * nearest bulk of readings. That has no unit, so a tight bulk keeps its cells beside any outlier,
+ * tails stay finer than equal shares would make them, and gaps stay empty. */
+#include "sketch.h"
+
+/* A point cell with this share of the weight needs no resolving. */
+#define HEAVY_POINT 0.02
+/* Widths are measured against the shortest stretch, to either side, that holds this share. */
+#define BULK_SHARE 0.1
+#define WIDEST 8.0
+/* What it costs to blur a repeated value, in those relative widths. */
+#define REPEAT_COST 0.05
+/* Merged cells stay under this multiple of the average, short of being full. */
+#define HEAVIEST_MULTIPLE 3.0
+
+static bool is_heavy_point(const Cell *cell, double total) {
+    return cell->weight > HEAVY_POINT * total && is_point(cell);
+}
+
+static double total_weight(const Cell *cells, int count) {
+    double total = 0;
+    for (int i = 0; i < count; i++) total += cells[i].weight;
+    return total;
+}
+
+double spread_weight(const Cell *cells, int count) {
+    double total = total_weight(cells, count), spread = 0;
+    for (int i = 0; i < count; i++)
+        if (!is_heavy_point(&cells[i], total)) spread += cells[i].weight;
+    return spread;
+}
+
+/* costs[i] is for merging cells i and i + 1. */
+static void price_merges(const Cell *cells, int count, int budget, double newest, double *costs) {
+    static double before[MAX_CELLS + 1];
+    double total = total_weight(cells, count);
+    before[0] = 0;
+    for (int i = 0; i < count; i++)
+        before[i + 1] = before[i] + (is_heavy_point(&cells[i], total) ? 0 : cells[i].weight);
+    double spread = greater(before[count], 1e-9 * total), bulk = BULK_SHARE * spread;
+
+    for (int i = 0, left = 0, right = 0; i < count - 1; i++) {
+        const Cell *a = &cells[i], *b = a + 1;
+        while (left < i && before[i + 1] - before[left + 1] >= bulk) left++;
+        while (right <= i || (right < count - 1 && before[right + 1] - before[i + 1] < bulk)) right++;
+        double reach = DBL_MAX, width = b->high - a->low;
+        if (before[i + 1] - before[left] >= bulk) reach = a->high - cells[left].low;
+        if (before[right + 1] - before[i + 1] >= bulk) reach = lesser(reach, cells[right].high - b->low);
+
+        double share = (a->weight + b->weight) / spread, repeats = 0;
+        if (a->weight > newest && is_point(a)) repeats += a->weight - newest;
+        if (b->weight > newest && is_point(b)) repeats += b->weight - newest;
+        double cost = (share + 0.5 / budget) / (reach / width + 1 / WIDEST) + REPEAT_COST * repeats / spread;
+        if (share > HEAVIEST_MULTIPLE / budget) cost += share;
+        costs[i] = width <= DBL_MAX ? cost : DBL_MAX;
+    }
+}
+
+int merge_cells(Cell *cells, int count, int budget, double newest) {
+    static double costs[MAX_CELLS], shuffled[MAX_CELLS];
+    while (count > budget) {
+        price_merges(cells, count, budget, newest, costs);
+        /* Cheap pairs overlap, so a pass is offered a few more than it needs, but never the dear ones. */
+        int needed = count - budget, offered = needed + needed / 2 + budget / 32;
+        if (offered > count / 2) offered = count / 2;
+        memcpy(shuffled, costs, (count - 1) * sizeof *costs);
+        double dearest = ranked(shuffled, count - 1, offered);
+
+        int kept = 0;
+        for (int i = 0; i < count; i++) {
+            Cell cell = cells[i];
+            bool next_is_cheaper = i + 2 < count && costs[i + 1] < costs[i] / 2;
+            if (i + 1 < count && costs[i] <= dearest && !next_is_cheaper) {
+                const Cell *next = &cells[++i];
+                cell.high = next->high;
+                cell.weight += next->weight;
+                for (int band = 0; band < BANDS - 1; band++) cell.older[band] += next->older[band];
+            }
+            cells[kept++] = cell;
+        }
+        count = kept;
+    }
+    return count;
+}
