@@ -1,0 +1,220 @@
+"""The service that follows the group: it starts and stops the shards, and reports on them."""
+
+import asyncio
+import logging
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+from aiokafka import errors
+from faust.types import TP
+from mode import Service
+
+from wwkde_agents.cluster import Cluster
+from wwkde_agents.errors import Interrupted
+from wwkde_agents.faust_hooks import Batch
+from wwkde_agents.health import Health
+from wwkde_agents.intake import Intake
+from wwkde_agents.layout import Layout
+from wwkde_agents.metrics import Metrics
+from wwkde_agents.owner import Owner, Resources
+from wwkde_agents.routing import Router
+from wwkde_agents.settings import WorkerSettings
+from wwkde_agents.shard import Surroundings
+from wwkde_agents.snapshots import checkpoint_pause
+from wwkde_agents.state.series import MonitorCache
+from wwkde_schemas.errors import UserError
+
+log = logging.getLogger(__name__)
+
+TICK_SECONDS = 0.1
+DRAIN_SECONDS = 15.0
+CONCURRENT_RECOVERIES = 4
+# A shard with a longer queue is behind: its snapshots give way to input, and no key expires.
+BEHIND_RECORDS = 5000
+
+
+class Pipeline(Service):  # type: ignore[misc]
+    """`failure` is what stopped the app, if this did."""
+
+    def __init__(self, app: Any, settings: WorkerSettings, metrics: Metrics, health: Health):
+        super().__init__()
+        self.app, self.settings, self.metrics, self.health = app, settings, metrics, health
+        self.owners: dict[int, Owner] = {}
+        self.intake = Intake(settings, self.owners)
+        self.failure: BaseException | None = None
+        self.table: Any = None
+        self.before_start: Callable[[], None] = lambda: None
+        self._runs: dict[int, asyncio.Task[None]] = {}
+        self._assigned: set[TP] = set()
+        self._committed: dict[TP, int] = {}
+        self._generation = -1
+        self._stopping = threading.Event()
+        self._resources: Resources | None = None
+
+    def prepare(self) -> None:
+        """Blocks to create or check the topics and the data directory. Raises UserError."""
+        if self._resources:
+            return
+        intake, folder = self.intake, self.app.conf.tabledir
+        intake.cluster = cluster = Cluster(self.settings)
+        intake.layout, intake.router = Layout(cluster, self._stopping), Router(cluster.shards)
+        try:
+            narrowings = intake.layout.join(self.settings.model.estimator)
+            folder.mkdir(parents=True, exist_ok=True)
+        except Interrupted as error:
+            raise UserError(str(error)) from None
+        except OSError as error:
+            raise UserError(
+                f"cannot create {folder}: {error.strerror}; choose another --data-dir"
+            ) from None
+        for narrowing in narrowings:
+            intake.router.narrow(narrowing)
+        self._resources = Resources(
+            Surroundings(self.settings, intake.router, self._count_keys),
+            cluster,
+            self.table.data,
+            MonitorCache(self.settings.runtime.cache_mb * 2**20),
+            self.metrics,
+            asyncio.Semaphore(CONCURRENT_RECOVERIES),
+        )
+
+    async def on_start(self) -> None:
+        self.prepare()
+        self.before_start()
+        self.health.set_not_ready("joining the group")
+        self.add_future(self._watch())
+
+    async def take(self, batch: Batch) -> None:
+        try:
+            await self.intake.take(batch)
+        except Exception as error:
+            # Left to Faust, the agent would be restarted and meet the same batch for ever.
+            await self._stop_app(error)
+
+    async def on_revoked(self, *_: Any, **__: Any) -> None:
+        """Commits what has been taken in, so that the next owner need not do it again."""
+        self.intake.is_open = False
+        deadline = time.monotonic() + self.settings.runtime.session_timeout / 3
+        for owner in self.owners.values():
+            owner.hurry()
+        while time.monotonic() < deadline and not all(o.is_settled for o in self.owners.values()):
+            await asyncio.sleep(0.01)
+
+    async def on_assigned(self, _: Any, assigned: set[TP], **__: Any) -> None:
+        numbers = {tp.partition for tp in assigned if tp.topic == self.intake.changelog}
+        # In a generation that this worker missed, its shards had other owners.
+        generation = self.app.consumer_generation_id
+        kept = numbers if generation == self._generation + 1 else set()
+        for number in self.owners.keys() - kept:
+            self.owners.pop(number).cancel()
+        assert self._resources is not None
+        for number in sorted(numbers - self.owners.keys()):
+            owner = self.owners[number] = Owner(number, self._resources)
+            self._runs[number] = asyncio.create_task(self._run(owner, self._runs.get(number)))
+        self._assigned = {tp for tp in assigned if tp.topic in self.intake.sources}
+        self._generation, self._committed = generation, {}
+        self.intake.is_open = not self._stopping.is_set()
+        log.info("assigned shards %s of %d", sorted(numbers), self.intake.cluster.shards)
+
+    async def drain(self, *_: Any, **__: Any) -> None:
+        """Publishes and commits what it can in DRAIN_SECONDS. The next owner does the rest."""
+        if self._stopping.is_set():
+            return
+        self._stopping.set()
+        self.intake.is_open = False
+        self.health.set_not_ready("stopping")
+        if self._runs and not self.failure:
+            for owner in self.owners.values():
+                owner.drain()
+            await asyncio.wait(self._runs.values(), timeout=DRAIN_SECONDS)
+            await self._commit_offsets()
+        for owner in self.owners.values():
+            owner.cancel()
+        await asyncio.gather(*self._runs.values())
+
+    async def on_stop(self) -> None:
+        await self.drain()
+
+    async def _run(self, owner: Owner, previous: asyncio.Task[None] | None) -> None:
+        try:
+            if previous:
+                await previous  # It has the RocksDB partition open until it ends.
+            await owner.run()
+        except Exception as error:
+            await self._stop_app(error)
+
+    async def _stop_app(self, error: Exception) -> None:
+        if self.failure is None:
+            self.failure, self.intake.is_open = error, False
+            await self.app.crash(error)
+
+    async def _watch(self) -> None:
+        while not self._stopping.is_set():
+            await asyncio.sleep(TICK_SECONDS)
+            self.health.beat()
+            if self.app.consumer.is_started and not self._stopping.is_set():
+                self._report()
+                await self._check_group()
+                await self._commit_offsets()
+
+    async def _check_group(self) -> None:
+        error, runtime = await self.app.consumer.group_error(), self.settings.runtime
+        if isinstance(error, errors.InvalidSessionTimeoutError):
+            cause = (
+                f"the broker refuses --session-timeout {runtime.session_timeout:g}; choose one "
+                f"within its group.min.session.timeout.ms and group.max.session.timeout.ms"
+            )
+        elif isinstance(error, errors.GroupAuthorizationFailedError):
+            cause = f"not allowed to join group {runtime.app_id}; grant this client Read on it"
+        elif isinstance(error, errors.InconsistentGroupProtocolError):
+            cause = f"another program uses the group {runtime.app_id}; choose another --app-id"
+        else:
+            if error:
+                log.warning("the group's coordinator reports %r; trying again", error)
+            return
+        await self._stop_app(UserError(cause))
+
+    async def _commit_offsets(self) -> None:
+        offsets = {}
+        for tp in self._assigned:
+            owner = self.intake.owner(tp.partition)
+            offset = owner.committed.get(tp) if owner else None
+            if offset is not None and offset != self._committed.get(tp):
+                offsets[tp] = offset
+        if offsets and not self.app.rebalancing and await self.app.consumer.commit_quietly(offsets):
+            self._committed |= offsets
+
+    def _report(self) -> None:
+        assert self._resources is not None
+        lag: dict[tuple[str, int], int] = {}
+        behind = set()
+        for tp in self._assigned:
+            owner, end = self.intake.owner(tp.partition), self.app.consumer.end_offset(tp)
+            if owner and owner.shard and end is not None:
+                lag[tp] = max(end - (owner.shard.position(*tp) or 0), 0)
+            if lag.get(tp, BEHIND_RECORDS) >= BEHIND_RECORDS:
+                behind.add(owner)
+        held, pause = self.intake.hold_reason(), checkpoint_pause(self.settings.runtime)
+        waiting_since = now = time.time()
+        for owner in self.owners.values():
+            owner.is_behind = owner in behind or bool(held) or not self.intake.is_open
+            owner.snapshot_seconds = pause / len(self.owners)
+            if owner.shard and owner.shard.ledger.unpublished:
+                _, since = next(iter(owner.shard.ledger.unpublished.values()))
+                waiting_since = min(waiting_since, since)
+        self.metrics.set_lag(lag)
+        self.metrics.keys.set(self._count_keys())
+        self.metrics.cache_bytes.set(self._resources.cache.nbytes)
+        self.metrics.snapshot_age.set(now - waiting_since)
+        problem = next((owner.problem for owner in self.owners.values() if owner.problem), held)
+        if self.app.rebalancing or not self.intake.is_open:
+            problem = "joining the group"
+        if problem:
+            self.health.set_not_ready(problem)
+        else:
+            self.health.set_ready()
+
+    def _count_keys(self) -> int:
+        return sum(len(owner.shard.ledger.series) for owner in self.owners.values() if owner.shard)
