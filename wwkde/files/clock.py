@@ -101,13 +101,13 @@ class Clock:
 
     def _settle_order(self, cells: Sequence[str], lines: Integers) -> bool:
         """False while the dates so far can be read both ways."""
-        dates = {match.groups(): at for at, cell in enumerate(cells) if (match := _date_in(cell))}
+        dates = {match.groups() for cell in cells if (match := _date_in(cell))}
         if not dates:
             return True
-        day_first = any(int(first) > 12 or mark == "." for first, mark, _, _ in dates)
-        month_first = any(int(second) > 12 for _, _, second, _ in dates)
-        if day_first != month_first:
-            self._order = "dmy" if day_first else "mdy"
+        day_first = sum(int(first) > 12 >= int(second) for first, _, second in dates)
+        month_first = sum(int(second) > 12 >= int(first) for first, _, second in dates)
+        if bool(day_first) != bool(month_first) or all(mark == "." for _, mark, _ in dates):
+            self._order = "mdy" if month_first > day_first else "dmy"
             return True
         doubt = f"the dates {self._where} could have the day or the month first"
         if self._needs_times:

@@ -14,7 +14,7 @@ from wwkde_schemas.readings.problems import quote
 from wwkde_schemas.readings.times import TimeName, classify_name, is_recent_instant
 from wwkde_schemas.readings.values import parse_number
 
-_SAMPLE_CELLS = 1000
+SAMPLE_CELLS = 500
 _TIME_SAMPLE_CELLS = 20
 _PANDAS_INDEX = re.compile(r"Unnamed: \d+")
 
@@ -59,9 +59,7 @@ def find_column(names: Sequence[str], wanted: str, flag: str) -> int:
     return at
 
 
-def filled_cells(
-    cells: Sequence[str], options: FileOptions, most: int = _SAMPLE_CELLS
-) -> list[str]:
+def filled_cells(cells: Sequence[str], options: FileOptions, most: int = SAMPLE_CELLS) -> list[str]:
     """A sample of the cells that are not missing, spread over the block."""
     missing = {*MISSING_CELLS, *(marker.strip().casefold() for marker in options.missing)}
     for spread in (cells[:: len(cells) // most + 1], cells):

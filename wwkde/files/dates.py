@@ -21,7 +21,11 @@ _CLOCK = re.compile(
     rf"(?P<zone>(?:{'|'.join(_ZONE_HOURS)})\b)?\s*"
     r"(?:(?P<sign>[-+])(?P<zone_hours>[0-9]{1,2}?):?(?P<zone_minutes>[0-9]{2})?(?![0-9:]))?"
 )
-NUMERIC_DATE = re.compile(r"(?<![0-9:./-])([0-9]{1,2})([-/.])([0-9]{1,2})\2([0-9]{4}|[0-9]{2})\b")
+# A date whose order is open, perhaps after a weekday or a time of day.
+NUMERIC_DATE = re.compile(
+    r"(?:[A-Za-z]++,? |[0-9]++:[0-9:.]++,? )*+"
+    r"([0-9]{1,2})([-/.])([0-9]{1,2})\2(?:[0-9]{2}){1,2}(?![0-9])"
+)
 _LONGEST = 64
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
 DAY = 86_400_000

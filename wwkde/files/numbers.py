@@ -13,7 +13,8 @@ from wwkde_schemas.readings.problems import quote
 from wwkde_schemas.readings.values import Missing
 
 _SPACES = " \xa0\u202f\u2009'’"  # all of them set thousands apart somewhere
-_MINUS = str.maketrans("−–", "--")
+_TO_ASCII = str.maketrans("−–－＋．，０１２３４５６７８９", "---+.,0123456789")
+_LEDGER_NEGATIVE = re.compile(r"\(([0-9][^()]*)\)|([0-9][^-]*)-")  # (3.5) and 3.5-
 _OTHER = {".": ",", ",": "."}
 
 
@@ -33,7 +34,13 @@ _EVIDENCE_CELLS = 2000
 
 
 def looks_like_number(cell: str) -> bool:
-    return bool(_decimals_that_fit(cell.strip().translate(_MINUS)))
+    return bool(_decimals_that_fit(_tidy(cell)))
+
+
+def _tidy(cell: str) -> str:
+    text = cell.strip() if cell.isascii() else cell.strip().translate(_TO_ASCII)
+    negative = _LEDGER_NEGATIVE.fullmatch(text) if text.endswith((")", "-")) else None
+    return f"-{negative[1] or negative[2]}" if negative else text
 
 
 def _decimals_that_fit(cell: str) -> list[str]:
@@ -42,7 +49,7 @@ def _decimals_that_fit(cell: str) -> list[str]:
 
 def likely_decimal(cells: Iterable[str]) -> str | None:
     """The mark that most of the cells that can tell point to."""
-    fits = [_decimals_that_fit(cell.strip().translate(_MINUS)) for cell in cells]
+    fits = [_decimals_that_fit(_tidy(cell)) for cell in cells]
     points, commas = fits.count(["."]), fits.count([","])
     return None if not points + commas else "." if points >= commas else ","
 
@@ -50,11 +57,17 @@ def likely_decimal(cells: Iterable[str]) -> str | None:
 class NumberColumn:
     """Settles on one decimal mark, from the first block whose cells have a point or a comma.
 
-    `usual_decimal` is what the rest of the file suggests, for cells that allow either.
+    For cells that allow either, `usual_decimal` is what the rest of the file suggests, and
+    `has_semicolons` stands in where it suggests nothing.
     """
 
     def __init__(
-        self, name: str, options: FileOptions, usual_decimal: str | None, report: Report
+        self,
+        name: str,
+        options: FileOptions,
+        usual_decimal: str | None,
+        has_semicolons: bool,
+        report: Report,
     ) -> None:
         self._where = f"in column {quote(name)}"
         self._report = report
@@ -65,6 +78,7 @@ class NumberColumn:
         }
         self._decimal = {"point": ".", "comma": ",", None: None}[options.decimal]
         self._usual_decimal = usual_decimal
+        self._has_semicolons = has_semicolons
         self._has_groups = options.decimal is not None
 
     def read(self, cells: Sequence[str], lines: Integers) -> Floats:
@@ -94,9 +108,9 @@ class NumberColumn:
     def _settle_decimal(self, cells: Sequence[str]) -> None:
         marked = [cell for cell in cells if "," in cell or "." in cell][:_EVIDENCE_CELLS]
         if numbers := [cell for cell in marked if looks_like_number(cell)]:
-            has_comma = any("," in cell for cell in numbers)
-            fallback = self._usual_decimal if has_comma or self._usual_decimal == "," else "."
-            self._decimal = likely_decimal(numbers) or fallback or "."
+            is_european = self._has_semicolons and any("," in cell for cell in numbers)
+            fallback = self._usual_decimal or ("," if is_european else ".")
+            self._decimal = likely_decimal(numbers) or fallback
 
     def _read_plain(self, cells: Sequence[str], joined: str) -> Floats | None:
         if "_" in joined:  # float() would take 1_000
@@ -113,7 +127,7 @@ class NumberColumn:
         return None
 
     def _read_cell(self, cell: str, cells: Sequence[str], lines: Integers) -> float | None:
-        text, decimal = cell.strip().translate(_MINUS), self._decimal or "."
+        text, decimal = _tidy(cell), self._decimal or "."
         if self._missing.has_text(text):
             return math.nan
         if text.lstrip("+-").casefold() in ("inf", "infinity"):

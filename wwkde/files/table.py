@@ -1,13 +1,12 @@
 """Reads the readings of a CSV or TSV file."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import chain
 
 import numpy as np
 
 from wwkde.files.clock import Clock
-from wwkde.files.columns import assign_roles, filled_cells, holds_numbers
+from wwkde.files.columns import SAMPLE_CELLS, assign_roles, filled_cells, holds_numbers
 from wwkde.files.layout import Layout, find_layout
 from wwkde.files.numbers import NumberColumn, likely_decimal
 from wwkde.files.options import FileOptions
@@ -22,6 +21,8 @@ from wwkde_schemas.readings.values import series_key
 _TOTALS = {"total", "totals", "grand total", "sum", "average", "mean", "summe", "gesamt"}
 _LONGEST_KEY = DecoderOptions().max_key_bytes
 _NO_SERIES = -1
+_RECHECKED_CELLS = 100
+_FEWEST_TO_RECONSIDER = 10
 
 
 def read_table(
@@ -55,14 +56,15 @@ class _Table:
             filled_cells(first.columns[at], options) for at in roles.values + roles.candidates
         )
         self._usual_decimal = likely_decimal(chain.from_iterable(samples))
-        self._prefers_comma = layout.delimiter == ";"
+        self._has_semicolons = layout.delimiter == ";"
         self._numbers: dict[int, NumberColumn] = {}
         self._series: dict[int, dict[str, int]] = {}  # by column, then by the sensor's cell
-        self._undecided = roles.candidates
+        self._column_of_field: dict[str, int] = {}
+        self._text_columns: set[int] = set()
         for at in roles.values:
-            self._adopt(at, first)
+            self._adopt(at)
         self._adopt_numeric_columns(first)
-        if not self._numbers and not self._undecided:
+        if first.is_last and len(first.lines) and not self._numbers:
             names = listed(filter(None, layout.names))
             raise FileError(f"found no column of numbers among {names}; name one with --value")
 
@@ -82,7 +84,7 @@ class _Table:
             series[:, place] = self._series_of(at, cells)
         is_number = ~np.isnan(values)
         if (is_nameless := ((series == _NO_SERIES) & is_number).any(axis=1)).any():
-            cause = f"whose sensor name is empty, or makes a key of over {_LONGEST_KEY} bytes"
+            cause = "whose sensor name is empty or too long"
             example = quote(columns[self._roles.key or 0][int(is_nameless.argmax())])
             self._report.count("row", cause, lines[is_nameless], example)
         is_kept = is_number & (series != _NO_SERIES)
@@ -90,26 +92,33 @@ class _Table:
         return Readings(series[is_kept], values[is_kept], self._times(cells)[rows], lines[rows])
 
     def _adopt_numeric_columns(self, cells: Cells) -> None:
-        """A column stays undecided for as long as it is empty."""
-        samples = {at: filled_cells(cells.columns[at], self._options) for at in self._undecided}
-        self._undecided = [at for at, sample in samples.items() if not sample]
+        """Every block is asked, since a sensor can be silent or "offline" for a long time."""
         text = []
-        for at, sample in samples.items():
-            if sample and holds_numbers(sample):
-                self._adopt(at, cells)
-            elif sample:
+        for at in self._roles.candidates:
+            if at in self._numbers:
+                continue
+            was_text = at in self._text_columns
+            most = _RECHECKED_CELLS if was_text else SAMPLE_CELLS
+            sample = filled_cells(cells.columns[at], self._options, most)
+            if len(sample) >= (_FEWEST_TO_RECONSIDER if was_text else 1) and holds_numbers(sample):
+                self._adopt(at)
+                if was_text:
+                    name, line = quote(self._names[at]), cells.lines[0]
+                    self._report.note(f"read {name} after all from line {line}, as numbers")
+            elif sample and not was_text:
+                self._text_columns.add(at)
                 text.append(self._names[at])
         if text:
             hint = "" if self._roles.key is not None else ", and --key takes sensors from one"
             self._report.note(f"ignored the text in {listed(text)}; --value reads a column{hint}")
 
-    def _adopt(self, at: int, cells: Cells) -> None:
-        fields = Counter(map(self._field, [*self._numbers, at]))
-        if fields[self._field(at)] > 1:
-            raise FileError(f"two columns are called {quote(self._names[at])}; rename one")
-        has_comma = "," in "".join(cells.columns[at])
-        usual = self._usual_decimal or ("," if self._prefers_comma and has_comma else None)
-        self._numbers[at] = NumberColumn(self._names[at], self._options, usual, self._report)
+    def _adopt(self, at: int) -> None:
+        name = self._names[at]
+        if self._column_of_field.setdefault(self._field(at), at) != at:
+            raise FileError(f"two columns are called {quote(name)}; rename one")
+        self._numbers[at] = NumberColumn(
+            name, self._options, self._usual_decimal, self._has_semicolons, self._report
+        )
         self._series[at] = {}
 
     def _field(self, at: int) -> str:

@@ -163,22 +163,24 @@ class Decoder:
         if not key:
             where = quote(self.options.key_path or "sensor")
             raise Unusable(Reason.NO_SENSOR, f"no sensor name: no {where} field and no Kafka key")
-        name: object = None
-        if is_framed(key):
+        if is_framed(key) or key.startswith((b'"', b'{"')):
             with suppress(Unusable):
-                name = self._framed.parse(key)
-        elif key.startswith((b'"', b'{"schema"')):  # as Kafka Connect writes keys
-            with suppress(Unusable):
-                name = parse_json(key, self.options.max_nesting)
-                name = name["payload"] if connect.is_envelope(name) else name
-        elif b"\0" not in key:
+                if name := self._name_within(key):
+                    return name
+        if b"\0" not in key:
             with suppress(UnicodeDecodeError):
                 return key.decode()
+        raise Unusable(Reason.NO_SENSOR, f"no sensor name: the Kafka key is {quote(key)}")
+
+    def _name_within(self, key: bytes) -> str | None:
+        """Kafka Connect and Avro producers wrap a key, alone or as a structure's only field."""
+        nesting = self.options.max_nesting
+        name = self._framed.parse(key) if is_framed(key) else parse_json(key, nesting)
+        if connect.is_envelope(name):
+            name = name["payload"]
         if isinstance(name, dict) and len(name) == 1:
             (name,) = name.values()
-        if type(name) not in (str, int, UUID) or name == "":
-            raise Unusable(Reason.NO_SENSOR, f"no sensor name: the Kafka key is {quote(key)}")
-        return str(name)
+        return str(name) if type(name) in (str, int, UUID) else None
 
 
 def _own_time(document: dict[str, Any]) -> int | None:
