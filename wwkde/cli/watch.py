@@ -1,11 +1,12 @@
 """wwkde watch"""
 
 import argparse
+import contextlib
 
 from wwkde.signals import stop_on_signal
 from wwkde.watch.fleet import Fleet
 from wwkde.watch.server import PageSettings, serve
-from wwkde_agents.connection import connect
+from wwkde_agents.connection import UnreachableError, connect
 from wwkde_agents.logs import configure_logging
 from wwkde_agents.settings import ConnectionSettings, LogSettings, TopicSettings, add_settings, load
 
@@ -21,9 +22,12 @@ def run(args: argparse.Namespace) -> int:
     connection = load(ConnectionSettings, args)
     topics = load(TopicSettings, args)
     configure_logging(load(LogSettings, args))
-    connect(connection)
     fleet = Fleet(connection, topics.density_topic, topics.anomaly_topic)
-    with stop_on_signal() as stop, serve(fleet, page) as url, fleet:
-        print(f"The live page is at {url}", flush=True)
-        stop.wait()
+    with serve(fleet, page) as url:
+        # A refusal needs the user. A broker that is away may come back, and the page says so.
+        with contextlib.suppress(UnreachableError):
+            connect(connection)
+        with stop_on_signal() as stop, fleet:
+            print(f"The live page is at {url}", flush=True)
+            stop.wait()
     return 0

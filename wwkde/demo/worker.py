@@ -6,7 +6,6 @@ included. It then removes its folder and exits.
 
 import contextlib
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -58,8 +57,9 @@ def child_worker(broker: str) -> Iterator[Callable[[], None]]:
 
 def _exit_with_the_demo(folder: Path) -> None:
     os.read(sys.stdin.fileno(), 1)
-    shutil.rmtree(folder, ignore_errors=True)
-    os._exit(0)
+    # Replacing the process ends RocksDB's threads first, which could otherwise refill the folder.
+    remove = "import shutil, sys; shutil.rmtree(sys.argv[1], ignore_errors=True)"
+    os.execv(sys.executable, [sys.executable, "-I", "-c", remove, str(folder)])
 
 
 def _run_worker(broker: str, folder: Path) -> int:

@@ -33,7 +33,8 @@ def _compressor(rng: Generator, size: int) -> Values:
 def _pump(rng: Generator, size: int) -> Values:
     running = rng.random(size) < 0.7
     idling = rng.random(size) < 0.35
-    return running * np.where(idling, rng.normal(22, 3, size), rng.normal(41, 4.5, size))
+    flow = np.where(idling, rng.normal(22, 3, size), rng.normal(41, 4.5, size))
+    return np.where(running, flow, 0.0)
 
 
 def _vibration(rng: Generator, size: int) -> Values:

@@ -11,7 +11,8 @@ from wwkde_agents.connection import BrokerError, client_config
 from wwkde_agents.settings import ConnectionSettings, setting
 from wwkde_schemas.readings import encode_reading
 
-_TICK_SECONDS = 0.02
+# The demo's broker serves one batch a partition for each fetch, so many small ones would pile up.
+_TICK_SECONDS = 0.2
 _MOST_PER_TICK = 5000
 _FLUSH_SECONDS = 5.0
 
@@ -54,6 +55,7 @@ class Simulator:
         self._failure: KafkaError | None = None
         options = {
             "partitioner": "murmur2_random",  # As Java's producers do.
+            "linger.ms": 25,
             "enable.idempotence": True,
             "delivery.report.only.error": True,
             "on_delivery": self._note_failure,
@@ -92,7 +94,7 @@ class Simulator:
         timestamp = time.time_ns() // 1_000_000
         for _ in range(count):
             if len(self._producer) >= 10 * _MOST_PER_TICK:
-                self._producer.poll(_TICK_SECONDS)  # The broker is slow or away.
+                time.sleep(0.01)  # The broker is slow or away.
                 break
             sensor = self._sensors[self.sent % len(self._sensors)]
             body = encode_reading(sensor.name, sensor.read(), timestamp)

@@ -67,10 +67,7 @@ class Sensors:
     def search(self, query: str) -> list[str]:
         """The keys that hold every word of `query` in any case, with pump-2 before pump-10."""
         with self._lock:
-            if not self._sorted:
-                self._names.sort()
-                self._sorted = True
-            names = self._names.copy()
+            names = self._sorted_names().copy()
         for word in query.casefold().split():
             names = [name for name in names if word in name.folded]
         return [name.key for name in names]
@@ -96,7 +93,7 @@ class Sensors:
             snapshot, history = self._latest.by_key.get(key), self._histories.get(key)
             if snapshot is None:
                 del self._histories[key]
-                self._remove_name(key)
+                del self._names[bisect.bisect_left(self._sorted_names(), _Name.of(key))]
                 return
             if history is None:
                 self._names.append(_Name.of(key))
@@ -108,11 +105,11 @@ class Sensors:
     def on_loaded(self) -> None:
         """The page shows sensors as they load, so nothing waits for this."""
 
-    def _remove_name(self, key: str) -> None:
+    def _sorted_names(self) -> list["_Name"]:
         if not self._sorted:
             self._names.sort()
             self._sorted = True
-        del self._names[bisect.bisect_left(self._names, _Name.of(key))]
+        return self._names
 
 
 class _Name(NamedTuple):

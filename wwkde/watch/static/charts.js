@@ -24,15 +24,17 @@ const trace = (points) => points.map(([x, y]) => `${x.toFixed(1)},${y.toFixed(1)
 
 const largest = (values) => values.reduce((most, value) => Math.max(most, value), 0);
 
-// Round values from low to high, and their labels; at most `most` steps.
+// Round values from low to high, and their labels, in about `most` steps or fewer.
 function ticks(low, high, most) {
   const rough = (high - low) / Math.max(most, 1);
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = power * ([1, 2, 5].find((factor) => factor * power >= rough) ?? 10);
   const first = Math.ceil(low / step);
-  return Array.from({ length: Math.ceil(most) + 2 }, (_, index) => (first + index) * step)
-    .filter((value) => value <= high)
-    .map((value) => [value, toStep(value, step)]);
+  const values = Array.from({ length: Math.ceil(most) + 2 }, (_, index) => (first + index) * step)
+    .filter((value) => value <= high);
+  // One tick gives no scale.
+  if (values.length < 2 && most < 5) return ticks(low, high, most + 1);
+  return values.map((value) => [value, toStep(value, step)]);
 }
 
 function clear(svg, left, top) {
