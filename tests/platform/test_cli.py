@@ -3,6 +3,7 @@ import socket
 import subprocess
 import sys
 from importlib.metadata import version
+from pathlib import Path
 
 import pytest
 
@@ -61,17 +62,26 @@ def test_ctrl_c_while_connecting_is_quiet(tmp_path):
             assert (process.wait(), process.output) == (130, "")
 
 
-def test_a_closed_pipe_is_quiet(tmp_path):
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+def test_a_closed_pipe_is_quiet(tmp_path, unbuffered):
     (tmp_path / "a.csv").write_text("value\n" + "1.5\n" * 20_000)
     with subprocess.Popen(
         [*WWKDE, "replay", tmp_path / "a.csv", "--scores"],
-        env=clean_environment(),
+        env=clean_environment({"PYTHONUNBUFFERED": unbuffered}),
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
     ) as process:
         process.stdout.readline()
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == (b"", 141)
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+def test_output_to_a_full_disk_gives_one_line():
+    with Path("/dev/full").open("w") as full:
+        result = subprocess.run([*WWKDE, "--version"], stdout=full, stderr=subprocess.PIPE)
+    assert result.returncode == 1
+    assert result.stderr == b"wwkde: [Errno 28] No space left on device\n"
 
 
 def test_clients_and_settings_load_without_faust():

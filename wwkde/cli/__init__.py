@@ -6,6 +6,7 @@ chosen one is imported, so that `wwkde replay` does not wait for Faust to load.
 
 import argparse
 import importlib
+import io
 import os
 import signal
 import sys
@@ -27,6 +28,7 @@ COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs one command and returns its exit status."""
+    _buffer_output()
     try:
         status = _dispatch(list(sys.argv[1:] if argv is None else argv))
         sys.stdout.flush()
@@ -36,10 +38,30 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
     except BrokenPipeError:
-        # The reader, such as `head`, has had enough. Python flushes again as it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 128 + signal.SIGPIPE
+        return 128 + signal.SIGPIPE  # The reader, such as `head`, has had enough.
+    except OSError as error:
+        print(f"wwkde: {one_line(str(error))}", file=sys.stderr)
+        return 1
+    finally:
+        _flush_or_discard_output()
     return status
+
+
+def _buffer_output() -> None:
+    """Under PYTHONUNBUFFERED, a write that is cut short would lose the rest without an error."""
+    if isinstance(getattr(sys.stdout, "buffer", None), io.FileIO):
+        whole = io.BufferedWriter(io.FileIO(sys.stdout.fileno(), "w", closefd=False))
+        sys.stdout = io.TextIOWrapper(
+            whole, sys.stdout.encoding, sys.stdout.errors, line_buffering=True
+        )
+
+
+def _flush_or_discard_output() -> None:
+    """Otherwise Python would try again as it exits, and print the failure a second time."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _dispatch(argv: list[str]) -> int:
@@ -75,5 +97,5 @@ class _ShowVersion(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> NoReturn:
         from importlib.metadata import version
 
-        print(f"wwkde {version('wwkde')}")
+        print(f"wwkde {version('wwkde')}", flush=True)
         parser.exit()
