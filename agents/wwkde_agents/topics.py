@@ -42,7 +42,10 @@ class TopicAdmin:
         self.client = connect(connection)
         self._broker, self._topics = connection.broker, topics
         # librdkafka's mock has no admin requests. Its topics appear when first asked about.
-        cluster = self.client.cluster_id(timeout=REQUEST_SECONDS) or ""
+        try:
+            cluster = self.client.list_topics(timeout=REQUEST_SECONDS).cluster_id or ""
+        except KafkaException as error:
+            raise self._failure("list", "names", error) from None
         self.is_mock = cluster.startswith("mockCluster")
 
     def ensure_public(self) -> list[TopicInfo]:
