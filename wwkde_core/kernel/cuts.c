@@ -4,8 +4,11 @@
 #define SPIKE_RATIO 4.0
 #define SPIKE_NEIGHBOURS 3
 #define LIGHTEST_SPIKE 0.001
+/* A lighter spike is no atom if it has its like on both sides within this many cells. */
+#define HEAVY_SPIKE 0.03
+#define PEER_CELLS 16
 /* An extreme that holds this share is a limit at which the sensor saturates. */
-#define SATURATED_SHARE 0.01
+#define SATURATED_SHARE 0.00313
 /* Readings are discrete when two of them are equal more often than one time in this many. */
 #define DISCRETE_VALUES 12.0
 /* A gap is cut when it is GAP_RATIO times as wide as the stretch beside it that holds
@@ -27,6 +30,14 @@ static double predicted_weight(const Piece *piece, int i, int side, double terri
     return seen ? greater(weight * lesser(territory / span, 1), in_points / seen) : 0;
 }
 
+/* Whether a value of like weight lies close by on that side, as on a coarse lattice within a fine one. */
+static bool has_peer(const Piece *piece, int i, int side) {
+    const Cell *cells = piece->cells;
+    for (int j = i + side; j >= 0 && j < piece->count && abs(j - i) <= PEER_CELLS; j += side)
+        if (cells[j].weight > cells[i].weight / 2 && is_point(&cells[j])) return true;
+    return false;
+}
+
 void mark_spikes(const Piece *piece, bool *marked) {
     const Cell *cells = piece->cells;
     double one = piece->stream->newest;
@@ -39,7 +50,9 @@ void mark_spikes(const Piece *piece, bool *marked) {
         double predicted = greater(predicted_weight(piece, i, -1, territory), predicted_weight(piece, i, 1, territory));
         /* Held readings repeat by nature, unless this very value is what they are held at. */
         double held = lesser(piece->stream->hold * one, greater(one, piece->weight / 100));
-        marked[i] = weight > SPIKE_RATIO * (predicted + held) || ((i == 0 || i == last) && share > SATURATED_SHARE);
+        bool stands_out = weight > SPIKE_RATIO * (predicted + held);
+        if (stands_out && share < HEAVY_SPIKE) stands_out = !has_peer(piece, i, -1) || !has_peer(piece, i, 1);
+        marked[i] = stands_out || ((i == 0 || i == last) && share > SATURATED_SHARE);
     }
 }
 

@@ -53,6 +53,7 @@ typedef struct {
     double low, high;      /* the extremes, rounding included */
     bool hard_low, hard_high;
     double median, lower_decile, upper_decile, spread;
+    double independent;    /* roughly how many independent readings they are worth */
     double cell_width;     /* of a typical cell: nothing finer is known */
     Warp straight, curved; /* the axes worth trying; one of width 0 is not */
 } Shape;
@@ -67,7 +68,7 @@ typedef struct {
     double x[MAX_PIECE_KNOTS], y[MAX_PIECE_KNOTS];
     double bandwidth, spread;
     double risk;   /* its estimated squared error, less a constant */
-    bool strained; /* LMR asked for a finer row than there is */
+    bool strained; /* the finest row was taken, and it still blurs a good part of the mass */
 } Smoothed;
 
 /* False if no row follows the readings, which then need cutting into smaller pieces. */

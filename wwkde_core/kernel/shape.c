@@ -7,6 +7,8 @@
 #define LONGEST_STRAIGHT 40.0
 /* A curved axis is worth trying when it stretches one decile this much more than another point. */
 #define LEAST_CURVE 1.2
+/* Too few to tell a shape from chance. */
+#define FEW_READINGS 40
 
 /* The quantile function, through the middle of each cell's weight. */
 typedef struct {
@@ -76,12 +78,12 @@ static double typical_cell_width(const Piece *piece) {
 
 /* At a hard edge the outermost readings are as dense as those behind them: a quarter of them
  * takes a quarter of the distance, where a density that tapers off takes half or more. */
-static bool is_hard_edge(const Piece *piece, const Ranks *ranks, int side) {
+static bool is_hard_edge(const Piece *piece, const Shape *shape, const Ranks *ranks, int side) {
     double readings = piece_readings(piece) / piece->stream->hold;
-    if (readings < 40) return false;
+    if (readings < FEW_READINGS) return false;
     double outermost = piece->cells[side < 0 ? 0 : piece->count - 1].weight / piece->weight;
     double share = lesser(greater(1 / sqrt(readings), 2 * outermost), 0.125);
-    double most = readings < 100 ? 0.2713 : 0.3513;
+    double most = shape->independent < 100 ? 0.2713 : 0.3513;
     return depth(ranks, side, share) < most * depth(ranks, side, 4 * share);
 }
 
@@ -112,7 +114,7 @@ static Warp edge_warp(const Piece *piece, const Shape *shape, const Ranks *ranks
     double edge = side < 0 ? shape->low : shape->high;
     double share = clamp(pow(piece_readings(piece), -0.2), 0.05, 0.35);
     double near = depth(ranks, side, share), bend = depth(ranks, side, 2 * share) / near - 2;
-    if (!(bend > 0.02)) return (Warp){true, edge, 3 * shape->spread};
+    if (!(bend > 0.02)) return (Warp){0};
     double shift = near / bend;
     return (Warp){true, edge + side * shift, shift / 8};
 }
@@ -129,7 +131,7 @@ static void choose_axes(const Piece *piece, const Ranks *ranks, Shape *shape) {
     }
     /* Neighbouring lattice values must stay about evenly spaced. */
     curved.width = greater(curved.width, 4 * shape->step);
-    bool usable = isfinite(curved.centre) && curved.width > 1e-9 * shape->spread && curved.width < DBL_MAX;
+    bool usable = curved.curved && isfinite(curved.centre) && curved.width > 1e-9 * shape->spread && curved.width < DBL_MAX;
 
     if (too_long) {
         bool tames_tails = usable && hypot(curved.width, curved.centre - shape->median) < 4 * shape->spread;
@@ -137,7 +139,7 @@ static void choose_axes(const Piece *piece, const Ranks *ranks, Shape *shape) {
         return;
     }
     shape->straight = straight;
-    if (!usable || piece_readings(piece) < 40) return;
+    if (!usable || shape->independent < FEW_READINGS) return;
     double low = stretch(&curved, shape->lower_decile), high = stretch(&curved, shape->upper_decile);
     double most = greater(stretch(&curved, shape->median), greater(low, high));
     if (most > LEAST_CURVE * lesser(low, high)) shape->curved = curved;
@@ -154,8 +156,10 @@ Shape describe(const Piece *piece) {
     shape.upper_decile = quantile(&ranks, 0.9);
     shape.spread = (shape.upper_decile - shape.lower_decile) / DECILE_SPAN;
     if (!(shape.spread > NARROWEST)) return shape;
-    shape.hard_low = is_hard_edge(piece, &ranks, -1);
-    shape.hard_high = is_hard_edge(piece, &ranks, 1);
+    double mixing = lesser(square(2 * piece->stream->typical_step / shape.spread), 1);
+    shape.independent = piece_readings(piece) / piece->stream->hold * mixing;
+    shape.hard_low = is_hard_edge(piece, &shape, &ranks, -1);
+    shape.hard_high = is_hard_edge(piece, &shape, &ranks, 1);
     choose_axes(piece, &ranks, &shape);
     return shape;
 }

@@ -8,6 +8,7 @@
 /* A cell is full at this multiple of the average, and never below FULL_READINGS. */
 #define FULL_MULTIPLE 4.0
 #define FULL_READINGS 8.0
+#define SEARCHES 8
 
 void sketch_init(Sketch *sketch, Settings settings) {
     *sketch = (Sketch){.settings = settings, .frozen_row = -1, .newest = 1, .full_share = 1};
@@ -50,6 +51,8 @@ static double full_weight(const Sketch *sketch, double total, double newest) {
     return greater(sketch->full_share * total, FULL_READINGS * newest);
 }
 
+static int most_pending(const Sketch *sketch) { return sketch->settings.budget / 3; }
+
 static Cell scaled(Cell cell, double factor) {
     cell.weight *= factor;
     for (int band = 0; band < BANDS - 1; band++) cell.older[band] *= factor;
@@ -58,7 +61,7 @@ static Cell scaled(Cell cell, double factor) {
 
 static int append(Cell *cells, int count, Cell cell) {
     Cell *last = cells + count - (count > 0);
-    if (count == 0 || !same_value(last->low, cell.high)) {
+    if (count == 0 || (cell.low > last->high && !same_value(last->low, cell.high))) {
         cells[count] = cell;
         return count + 1;
     }
@@ -72,30 +75,22 @@ static int append_point(Cell *cells, int count, Weighted reading) {
     return append(cells, count, (Cell){reading.value, reading.value, reading.weight, {0}});
 }
 
-/* The part of a cell in [low, high], taking its readings as evenly spread. */
-static int append_part(Cell *cells, int count, const Cell *whole, double low, double high) {
-    if (low >= high) return count;
-    Cell part = scaled(*whole, (high - low) / (whole->high - whole->low));
-    part.low = low;
-    part.high = high;
+/* The part of a cell strictly between two values, taking its readings as evenly spread. */
+static int append_part(Cell *cells, int count, const Cell *whole, double from, double to) {
+    Cell part = scaled(*whole, (to - from) / (whole->high - whole->low));
+    part.low = nextafter(from, to);
+    part.high = greater(nextafter(to, from), part.low);
     return part.weight > 0 ? append(cells, count, part) : count;
 }
 
-/* A full cell is cut at its new readings, so that a spike or a tighter regime inside it shows. */
+/* A crowded cell is cut at its new readings, so that a spike or a tighter regime inside it shows. */
 static int append_cut(Cell *cells, int count, const Cell *whole, const Weighted *inside, int readings) {
-    double low = whole->low;
-    for (int i = 0; i < readings; i++) {
-        count = append_part(cells, count, whole, low, nextafter(inside[i].value, -INFINITY));
+    double from = whole->low;
+    for (int i = 0; i < readings; from = inside[i++].value) {
+        count = append_part(cells, count, whole, from, inside[i].value);
         count = append_point(cells, count, inside[i]);
-        low = nextafter(inside[i].value, INFINITY);
     }
-    return append_part(cells, count, whole, low, whole->high);
-}
-
-/* Cutting leaves out a float or two at each reading, which only a wide cell can spare. */
-static bool can_be_cut(const Cell *cell) {
-    double magnitude = greater(fabs(cell->low), fabs(cell->high));
-    return cell->high - cell->low > 1e-9 * magnitude + 1e-290;
+    return append_part(cells, count, whole, from, whole->high);
 }
 
 int sketch_cells(const Sketch *sketch, Cell *cells) {
@@ -112,7 +107,8 @@ int sketch_cells(const Sketch *sketch, Cell *cells) {
         int first = next;
         double added = 0;
         while (next < waiting && pending[next].value <= cell.high) added += pending[next++].weight;
-        if (next > first && cell.weight + added > full && can_be_cut(&cell)) {
+        bool crowded = cell.weight + added > full || next - first > most_pending(sketch) / 4;
+        if (next > first && crowded && !is_point(&cell)) {
             count = append_cut(cells, count, &cell, pending + first, next - first);
             continue;
         }
@@ -127,11 +123,12 @@ int sketch_cells(const Sketch *sketch, Cell *cells) {
 void sketch_fold(Sketch *sketch) {
     static Cell cells[MAX_CELLS];
     int budget = sketch->settings.budget;
-    int count = merge_cells(cells, sketch_cells(sketch, cells), budget, sketch->newest);
+    int count = merge_cells(sketch, cells, sketch_cells(sketch, cells));
     sketch->cells = memcpy(resize(sketch->cells, count * sizeof *cells), cells, count * sizeof *cells);
     sketch->cell_count = count;
     sketch->pending_count = 0;
-    sketch->full_share = lesser(FULL_MULTIPLE / budget * spread_weight(cells, count) / sketch->total, 1);
+    double spread_share = spread_weight(cells, count, sketch->total) / sketch->total;
+    sketch->full_share = lesser(FULL_MULTIPLE / budget * spread_share, 1);
 }
 
 static void shift_bands(Sketch *sketch) {
@@ -153,14 +150,15 @@ static void rescale(Sketch *sketch) {
     sketch->changed_weight /= HEAVIEST;
 }
 
-/* The last cell that starts at or below x, or the first. */
-static inline Cell *find_cell(Cell *cells, int count, double x) {
-    while (count > 1) {
-        int half = count / 2;
-        cells += half & -(int)(cells[half].low <= x);
-        count -= half;
-    }
-    return cells;
+/* For each reading, the last cell that starts at or below it, or the first. A binary search waits
+ * on its loads, so the searches of several readings take their steps together. */
+static inline void find_cells(const Sketch *sketch, const double *values, int readings, Cell **found) {
+    for (int i = 0; i < readings; i++) found[i] = sketch->cells;
+    for (int count = sketch->cell_count; count > 1; count -= count / 2)
+        for (int i = 0; i < readings; i++) {
+            Cell *middle = found[i] + count / 2;
+            found[i] = middle->low <= values[i] ? middle : found[i];
+        }
 }
 
 static void set_aside(Sketch *sketch, double value, double weight) {
@@ -176,14 +174,23 @@ static size_t count_readings(Sketch *sketch, const double *values, size_t count,
     double newest = sketch->newest, total = sketch->total, previous = sketch->previous;
     double changed_weight = sketch->changed_weight;
     uint64_t step_count = sketch->step_count;
-    int slot = step_count % RECENT_STEPS, most_pending = sketch->settings.budget / 3;
+    int slot = step_count % RECENT_STEPS, most_waiting = most_pending(sketch);
     size_t taken = 0;
+    Cell *found[SEARCHES];
 
-    while (taken < count && newest < HEAVIEST && sketch->pending_count < most_pending) {
+    while (taken < count && newest < HEAVIEST && sketch->pending_count < most_waiting) {
+        if (taken % SEARCHES == 0) {
+            if (count - taken >= SEARCHES)
+                find_cells(sketch, values + taken, SEARCHES, found);
+            else
+                find_cells(sketch, values + taken, count - taken, found);
+        }
+        Cell *cell = found[taken % SEARCHES];
         double x = values[taken++];
         newest *= growth;
         total += newest;
-        if (x != previous) {
+        bool changed = x != previous;
+        if (changed) {
             sketch->steps[slot] = lesser(fabs(x - previous), DBL_MAX);
             slot = slot + 1 == RECENT_STEPS ? 0 : slot + 1;
             step_count++;
@@ -191,9 +198,9 @@ static size_t count_readings(Sketch *sketch, const double *values, size_t count,
         }
         previous = x;
 
-        Cell *cell = find_cell(sketch->cells, sketch->cell_count, x);
+        /* A repeat inside a wide cell may be a sensor sticking there, so it is kept exact. */
         if (sketch->cell_count && cell->low <= x && x <= cell->high &&
-            (cell->weight < full_weight(sketch, total, newest) || !can_be_cut(cell)))
+            ((changed && cell->weight < full_weight(sketch, total, newest)) || is_point(cell)))
             cell->weight += newest;
         else
             set_aside(sketch, x, newest);
@@ -216,7 +223,7 @@ void sketch_add(Sketch *sketch, const double *values, size_t count) {
         values += taken;
         count -= taken;
         bool band_ends = taken == band_left, too_heavy = sketch->newest >= HEAVIEST;
-        if (band_ends || too_heavy || sketch->pending_count >= sketch->settings.budget / 3)
+        if (band_ends || too_heavy || sketch->pending_count >= most_pending(sketch))
             sketch_fold(sketch);
         if (band_ends) shift_bands(sketch);
         if (too_heavy) rescale(sketch);

@@ -72,11 +72,11 @@ double effective_count(const Settings *settings, double k);
 /* The first count above n at which the bands shift. */
 uint64_t next_band_start(uint64_t n);
 
-/* Merges neighbouring cells until `budget` or fewer are left, and returns their number. */
-int merge_cells(Cell *cells, int count, int budget, double newest);
+/* Merges neighbouring cells until the sketch's budget or fewer are left, and returns their number. */
+int merge_cells(const Sketch *sketch, Cell *cells, int count);
 
 /* The weight outside heavy point cells, which is what the budget has to resolve. */
-double spread_weight(const Cell *cells, int count);
+double spread_weight(const Cell *cells, int count, double total);
 
 /* The stored form. sketch_read returns the bytes that it used, or 0 if they are not a sketch;
  * either way the sketch must be released. */

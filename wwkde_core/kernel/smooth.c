@@ -10,7 +10,8 @@
 #define KNOTS_PER_BANDWIDTH 4
 #define FEWEST_KNOTS 64
 /* A row may miss the readings' cdf by this much, or by 1 / √n if that is more. */
-#define CDF_TOLERANCE 0.035
+#define CDF_TOLERANCE 0.028
+#define WANDERING_CDF_TOLERANCE 0.043
 /* The median of |Z| for a standard normal. */
 #define MEDIAN_DEVIATION 0.6745
 
@@ -20,7 +21,7 @@ typedef struct {
     const Shape *shape;
     const Warp *warp;
     double spans[MAX_CELLS][2];
-    double low, high; /* the extreme readings, or the hard edges */
+    double low, high; /* the extreme readings */
     double unit;      /* of the readings, on the axis, at the median */
     Table table;
 } Frame;
@@ -47,8 +48,8 @@ static void lay_out(Frame *frame) {
         frame->spans[i][0] = to_axis(warp, low);
         frame->spans[i][1] = high == low ? frame->spans[i][0] : to_axis(warp, high);
     }
-    frame->low = frame->spans[0][0] - (shape->hard_low ? edge_margin(frame, 0, -1) : 0);
-    frame->high = frame->spans[last][1] + (shape->hard_high ? edge_margin(frame, last, 1) : 0);
+    frame->low = frame->spans[0][0];
+    frame->high = frame->spans[last][1];
     frame->unit = stretch(warp, shape->median) / warp->width;
 
     Table *table = &frame->table;
@@ -56,8 +57,8 @@ static void lay_out(Frame *frame) {
     table->stream = piece->stream;
     table->scale = SCALE * (to_axis(warp, shape->upper_decile) - to_axis(warp, shape->lower_decile)) / DECILE_SPAN;
     table->finest = greater(FINEST_IN_STEPS * shape->step * densest / warp->width, shape->cell_width * frame->unit);
-    table->start = frame->low - (shape->hard_low ? 0 : PADDING * table->scale);
-    table->length = frame->high + (shape->hard_high ? 0 : PADDING * table->scale) - table->start;
+    table->start = frame->low - (shape->hard_low ? edge_margin(frame, 0, -1) : PADDING * table->scale);
+    table->length = frame->high + (shape->hard_high ? edge_margin(frame, last, 1) : PADDING * table->scale) - table->start;
     table->readings = piece_readings(piece);
     table->drift = lesser(piece->stream->typical_step / MEDIAN_DEVIATION * frame->unit, table->scale);
 }
@@ -93,11 +94,14 @@ static void add_knot(Smoothed *result, double x, double y) {
     result->knots = knots + 1;
 }
 
-/* Where the pdf comes down to zero past the end knot at x: at once at a hard edge, and otherwise
- * so that the taper holds one reading, as the next extreme would on average. */
+/* Where the pdf comes down to zero past the end knot at x: so that the taper holds one reading,
+ * as the next extreme would on average, or at once where a lattice ends. */
 static double foot(const Frame *frame, double x, double height, double bandwidth, int side) {
-    bool hard = side < 0 ? frame->shape->hard_low : frame->shape->hard_high;
-    double reach = hard ? 1e-6 * bandwidth : lesser(2 / ((frame->table.readings + 1) * height), 2 * bandwidth);
+    const Shape *shape = frame->shape;
+    bool hard = side < 0 ? shape->hard_low : shape->hard_high;
+    /* A wandering stream has seen less of its range than its count suggests. */
+    double readings = lesser(frame->table.readings, hard ? INFINITY : greater(shape->independent, 50));
+    double reach = hard && shape->step ? 1e-6 * bandwidth : lesser(2 / ((readings + 1) * height), 2 * bandwidth);
     double beyond = x + side * reach * frame->warp->width / stretch(frame->warp, x);
     return beyond == x ? nextafter(x, side * INFINITY) : beyond;
 }
@@ -189,7 +193,8 @@ static bool smooth_on(const Piece *piece, const Shape *shape, const Warp *warp, 
     if (!(table->scale > 0 && table->length < 1e6 * table->scale)) return false;
     int frozen = piece->stream->frozen_row, size = 64;
     while (size < 1024 && size < 8 * sqrt(table->readings) && frozen < 0) size *= 2;
-    double tolerance = greater(CDF_TOLERANCE, 1 / sqrt(table->readings)), influence;
+    double tolerance = clamp(0.3 / sqrt(shape->independent), CDF_TOLERANCE, WANDERING_CDF_TOLERANCE), influence;
+    tolerance = greater(tolerance, 1 / sqrt(table->readings));
 
     for (; size <= MAX_GRID; size *= 2) {
         table->modes = size / 2;
@@ -200,13 +205,17 @@ static bool smooth_on(const Piece *piece, const Shape *shape, const Warp *warp, 
         table_transform(table, piece, frame.spans, size);
         int row = frozen < 0 ? table_select(table, last) : frozen;
         if (frozen < 0 && row == last && can_refine) continue;
-        result->strained = frozen < 0 && row == last && !at_floor;
 
         /* A dependent stream is smoothed more, but never so much that it is misdescribed. */
-        do {
+        for (;;) {
             if (!draw(&frame, row, result, &influence)) return false;
-            if (assess(&frame, influence, result) <= tolerance) return true;
-        } while (frozen < 0 && row < last && (row = row + 2 < last ? row + 2 : last));
+            double miss = assess(&frame, influence, result);
+            result->strained = frozen < 0 && row == last && !at_floor && miss > tolerance / 3;
+            if (miss <= tolerance) return true;
+            if (frozen >= 0 || row == last) break;
+            /* The miss shrinks about as the bandwidth does. */
+            row = lesser(row + 1 + log(miss / tolerance) / piece->stream->log_k[0] * 2 * ROWS, last);
+        }
         if (!can_refine || frozen >= 0) break;
     }
     return false;

@@ -3,6 +3,8 @@
 /* K̂(t) is below 2e-4 beyond t = ωh = 4.5, and a row needs its spectrum up to 3.5. */
 #define KERNEL_REACH 4.5
 #define NEEDED_REACH 3.5
+/* A second minimum at a finer row is often noise, so it pays this much more of its added penalty. */
+#define SECOND_MINIMUM_DOUBT 0.4
 
 /* The share of a linear interpolation weight that lies below t grid steps from its node. */
 static inline double hat_integral(double t) {
@@ -106,9 +108,13 @@ static inline double next_mode(const Table *table, Kernels *kernels, int m, int 
     return (smoothed[0] + smoothed[2]) + (smoothed[1] + smoothed[3]);
 }
 
+typedef struct {
+    double value, penalty;
+} Criterion;
+
 /* Crit(γ) = ‖F_n(γ) - F_n(γ_max)‖² + pen(γ), by Parseval, less the constant ‖F_n(γ_max)‖² and in
  * units of 2 / length. The reference F_n(γ_max) is the unsmoothed spectrum. */
-static inline double criterion(const Table *table, int row, int order) {
+static inline Criterion criterion(const Table *table, int row, int order) {
     Kernels kernels = kernels_of_row(table, row);
     double distance = 0, penalty = 0, mean_kernel;
     for (int m = 1; m < kernels.modes; m++) {
@@ -118,26 +124,28 @@ static inline double criterion(const Table *table, int row, int order) {
         distance += coefficient * (coefficient - 2 * reference);
         penalty += mean_kernel * table->variance[m];
     }
-    return distance + table->stream->settings->penalty_factor * penalty / table->readings;
+    penalty *= table->stream->settings->penalty_factor / table->readings;
+    return (Criterion){distance + penalty, penalty};
 }
 
-static double criterion_of_row(const Table *table, int row) {
+static Criterion criterion_of_row(const Table *table, int row) {
     int order = table->stream->settings->kernel_order;
     return order == 7 ? criterion(table, row, 7) : criterion(table, row, order);
 }
 
 int table_select(const Table *table, int last) {
     /* The criterion is smooth in γ: scan every third row, then the neighbours of the best. */
-    int best = 0;
-    double least = INFINITY;
-    for (int row = last % 3; row <= last; row += 3) {
-        double value = criterion_of_row(table, row);
-        if (value < least) least = value, best = row;
+    int best = last % 3;
+    Criterion least = criterion_of_row(table, best);
+    for (int row = best + 3; row <= last; row += 3) {
+        Criterion next = criterion_of_row(table, row);
+        double doubt = row > best + 3 ? SECOND_MINIMUM_DOUBT * (next.penalty - least.penalty) : 0;
+        if (next.value + doubt < least.value) least = next, best = row;
     }
     for (int coarse = best, row = coarse - 2; row <= coarse + 2; row++) {
         if (row < 0 || row > last || row == coarse) continue;
-        double value = criterion_of_row(table, row);
-        if (value < least) least = value, best = row;
+        Criterion next = criterion_of_row(table, row);
+        if (next.value < least.value) least = next, best = row;
     }
     return best;
 }

@@ -1,0 +1,93 @@
+"""Integrated squared error of OnlineDensity() beside batch tools: python -m benchmarks.accuracy."""
+
+import argparse
+import sys
+
+import numpy as np
+from datasketches import kll_doubles_sketch
+from KDEpy import FFTKDE
+from rich.console import Console
+from rich.progress import track
+
+from benchmarks.densities import DENSITIES
+from wwkde_core import OnlineDensity
+
+TARGETS = {1_000: 2.0, 100_000: 2.5}
+GRID_POINTS = 2**16
+
+
+def ours(values, grid):
+    estimator = OnlineDensity()
+    estimator.update(values)
+    return estimator.density().pdf(grid)
+
+
+def gaussian_kde(values, grid, bandwidth):
+    x, y = FFTKDE(bw=bandwidth).fit(values).evaluate(2**14)
+    return np.interp(grid, x, y, left=0, right=0)
+
+
+def kll_histogram(values, grid):
+    """Freedman-Diaconis bins, filled from a sketch of the default size."""
+    sketch = kll_doubles_sketch(200)
+    sketch.update(values)
+    low, high = sketch.get_min_value(), sketch.get_max_value()
+    width = 2 * (sketch.get_quantile(0.75) - sketch.get_quantile(0.25)) / len(values) ** (1 / 3)
+    edges = np.linspace(low, high, int(np.ceil((high - low) / width)) + 1)
+    heights = np.array(sketch.get_pmf(edges[1:-1].tolist())) / np.diff(edges)
+    return np.concatenate([[0], heights, [0]])[np.searchsorted(edges, grid)]
+
+
+PEERS = {
+    "Scott": lambda values, grid: gaussian_kde(values, grid, values.std() * len(values) ** -0.2),
+    "Silverman": lambda values, grid: gaussian_kde(values, grid, "silverman"),
+    "KDEpy ISJ": lambda values, grid: gaussian_kde(values, grid, "ISJ"),
+    "KLL histogram": kll_histogram,
+}
+
+
+def mean_errors(known, n, runs):
+    """Ours, then each peer's, on the same samples. The range takes in what spills past an edge."""
+    margin = (known.high - known.low) / 4
+    edges = np.linspace(known.low - margin, known.high + margin, GRID_POINTS + 1)
+    grid, step = (edges[1:] + edges[:-1]) / 2, edges[1] - edges[0]
+    truth, errors = known.pdf(grid), []
+    for run in range(runs):
+        values = known.sample(n, [2026, n, run])
+        estimates = [estimate(values, grid) for estimate in (ours, *PEERS.values())]
+        errors.append([((estimate - truth) ** 2).sum() * step for estimate in estimates])
+    return np.mean(errors, axis=0)
+
+
+def report(n, runs):
+    """Prints the table for one n, and returns the best peer's geometric mean ratio."""
+    progress = {"console": Console(stderr=True), "transient": True}
+    errors = {
+        name: mean_errors(DENSITIES[name], n, runs)
+        for name in track(DENSITIES, f"n = {n:,}", **progress)
+    }
+    print(f"\nn = {n:,}, {runs} runs: our mean ISE, and each peer's over ours\n")
+    print("| Density | Our ISE |", " | ".join(PEERS), "| Best on this density |")
+    print("| --- " * (len(PEERS) + 3) + "|")
+    ratios = []
+    for name, (own, *peers) in errors.items():
+        ratios.append([*(peers / own), min(peers) / own])
+        print(f"| {name} | {own:.1e} |", " | ".join(f"{ratio:.2f}" for ratio in ratios[-1]), "|")
+    means = np.exp(np.log(ratios).mean(axis=0))
+    print("| **Geometric mean** | |", " | ".join(f"**{mean:.2f}**" for mean in means), "|")
+    return means[:-1].min()
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=50, help="samples of each density and size")
+    runs = parser.parse_args().runs
+    best = {n: report(n, runs) for n in TARGETS}
+    print()
+    for n, target in TARGETS.items():
+        print(f"n = {n:,}: the best peer's ISE is {best[n]:.2f} times ours (target {target})")
+    return int(any(best[n] < target for n, target in TARGETS.items()))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
