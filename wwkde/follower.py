@@ -101,6 +101,9 @@ class TopicFollower:
                     self._follow(consumer)
                 finally:
                     consumer.close()
+            except _Unavailable as trouble:
+                self._report(trouble)
+                self._stopping.wait(_CHECK_SECONDS)
             except Exception as error:
                 # If this thread ended, its readers would go on with old data and never know.
                 log.exception("Reading %s failed; starting over", self.topic)
@@ -121,6 +124,7 @@ class TopicFollower:
                 return
             if not ends and not self.loaded.is_set():
                 self._listener.on_loaded()
+                self._report(None)
                 self.loaded.set()
             if time.monotonic() >= next_check:
                 try:
@@ -140,6 +144,8 @@ class TopicFollower:
             if error is None:
                 self._listener.on_record(record)
                 self.last_progress = time.monotonic()
+                if self.problem:
+                    self._report(None)
                 # A busy topic may never report its end, so the offsets are compared too.
                 if partition in ends and (record.offset() or 0) + 1 >= ends[partition]:
                     del ends[partition]
@@ -148,7 +154,7 @@ class TopicFollower:
             elif error.code() == KafkaError._AUTO_OFFSET_RESET:
                 return False
             elif error.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
-                self._report(_Unavailable(f"not authorised to read the topic {self.topic}"))
+                raise _Unavailable(f"not authorised to read the topic {self.topic}")
             elif error.fatal():
                 raise KafkaException(error)
         return True
@@ -162,7 +168,6 @@ class TopicFollower:
                 self._report(trouble)
                 consumer.poll(_RETRY_SECONDS)  # Also empties the client's queue of log lines.
             else:
-                self._report(None)
                 return ends
         return None
 
@@ -180,8 +185,9 @@ class TopicFollower:
             start = high - (self._backlog or 0) if skips else OFFSET_BEGINNING
             starts.append(TopicPartition(self.topic, partition, start))
             ends[partition] = high
+            if self.problem is None:  # Going round again after a refusal is no progress.
+                self.last_progress = time.monotonic()
         consumer.assign(starts)
-        self.last_progress = time.monotonic()
         return ends
 
     def _partitions(self, consumer: Consumer) -> set[int]:
@@ -190,6 +196,8 @@ class TopicFollower:
         except KafkaException:
             raise _Unavailable(f"cannot reach a Kafka broker at {self._broker}") from None
         if found.error is None:
+            if any(partition.leader < 0 for partition in found.partitions.values()):
+                raise _Unavailable(f"a partition of {self.topic} has no leader")
             return set(found.partitions)
         if found.error.code() == KafkaError.UNKNOWN_TOPIC_OR_PART:
             reason = f"the topic {self.topic} does not exist on {self._broker}"

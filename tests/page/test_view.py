@@ -11,6 +11,7 @@ from confluent_kafka.admin import NewPartitions
 
 from tests.page.support import normal_density, snapshot_record
 from tests.support import free_port, wait_until
+from tests.support.secure import PASSWORD, SecureBroker
 from wwkde import DensityView
 from wwkde_core import Density, Monitor
 from wwkde_schemas.readings import encode_reading
@@ -144,6 +145,20 @@ def test_failures_to_open_name_their_cause(kafka, unique):
         DensityView(nobody, connect_timeout=0.3)
     with pytest.raises(ValueError, match="sasl_username"):
         DensityView(kafka.address, sasl_usrname="a")
+
+
+def test_a_topic_that_may_be_seen_but_not_read(kafka_launcher, tmp_path):
+    with SecureBroker(tmp_path, users=["bob"]) as broker:
+        topic = broker.create_topic("sensor-densities")
+        broker.produce(topic, [snapshot_record("a", 10)])
+        login = {"sasl_username": "bob", "sasl_password": PASSWORD}
+        login |= {"security_protocol": "SASL_PLAINTEXT"}
+        broker.grant("bob", "Topic", topic, ["Describe"])
+        with pytest.raises(ConnectionError, match=r"(?i)authori[sz]"):
+            DensityView(broker.addresses["SASL"], connect_timeout=5, **login)
+        broker.grant("bob", "Topic", topic, ["Read"])
+        with DensityView(broker.addresses["SASL"], connect_timeout=60, **login) as view:
+            assert counts(view) == {"a": 10}
 
 
 def test_it_gives_the_real_workers_scores(kafka, start_worker):

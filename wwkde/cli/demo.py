@@ -3,10 +3,8 @@
 import argparse
 import dataclasses
 import logging
-import threading
 import time
-from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 from wwkde.demo.broker import embedded_broker
@@ -48,28 +46,19 @@ def run(args: argparse.Namespace) -> int:
         print(f"Live page:  {url}")
         print(f"Broker:     {broker} (embedded)")
         print('Press "Inject a fault" on the page to see an alert. Ctrl-C stops.\n', flush=True)
-        _show(fleet, simulation.seconds, stop, sending, check_worker)
-    return 0
-
-
-def _show(
-    fleet: Fleet,
-    seconds: float | None,
-    stop: threading.Event,
-    sending: Future[None],
-    check_worker: Callable[[], None],
-) -> None:
-    """Runs until stopped. On a slow machine it overruns `seconds` rather than show nothing."""
-    started = time.monotonic()
-    with terminal_view(fleet) as refresh:
-        while not stop.wait(_REFRESH_SECONDS):
-            check_worker()
-            if sending.done():
-                sending.result()
-            refresh()
-            elapsed = time.monotonic() - started
-            if not len(fleet.sensors):
-                if elapsed > _START_SECONDS:
+        started = time.monotonic()
+        with terminal_view(fleet) as refresh:
+            while not stop.wait(_REFRESH_SECONDS):
+                check_worker()
+                if sending.done():
+                    sending.result()
+                refresh()
+                unseen = min(simulation.sensors, simulator.sent) - len(fleet.sensors)
+                elapsed = time.monotonic() - started
+                if elapsed > _START_SECONDS and not len(fleet.sensors):
                     raise UserError(f"the demo's worker published nothing in {_START_SECONDS} s")
-            elif seconds is not None and elapsed >= seconds:
-                return
+                # On a slow machine it overruns, rather than end before it has shown each sensor.
+                overrun = _START_SECONDS if unseen > 0 else 0
+                if simulation.seconds and elapsed >= max(simulation.seconds, overrun):
+                    break
+    return 0

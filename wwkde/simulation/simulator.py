@@ -1,5 +1,6 @@
 """Sends a fleet's readings to Kafka at a steady rate."""
 
+import math
 import threading
 import time
 from dataclasses import dataclass
@@ -77,7 +78,7 @@ class Simulator:
             if fault_after is not None and elapsed >= fault_after:
                 self._sensors[0].inject_fault()
                 fault_after = None
-            due = round(elapsed * settings.rate * settings.sensors)
+            due = math.ceil(elapsed * settings.rate * settings.sensors)
             self._send(min(due - self.sent, _MOST_PER_TICK))
             if elapsed == settings.seconds and self.sent == due:
                 break

@@ -13,11 +13,13 @@ const STATUS_NAMES = {
   waiting: "Waiting for a worker",
   disconnected: "Disconnected",
 };
+const SERVER_LOST = { status: "disconnected", problem: "this page's server does not answer" };
 
 const $ = (id) => document.getElementById(id);
 const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
 const drawn = new Map();
-let state = null;
+let state = { total: 0, matches: 0, first: 0, rows: [], alerts: [] };
+let clockOffset = 0;
 let asking = false;
 let askAgain = false;
 let timer;
@@ -29,8 +31,9 @@ async function refresh() {
   clearTimeout(timer);
   try {
     const answer = await fetchState();
-    if (answer) show((state = answer));
-    else showLostServer();
+    if (answer) clockOffset = answer.now - Date.now();
+    state = answer ?? { ...state, ...SERVER_LOST, now: Date.now() + clockOffset };
+    show(state);
   } finally {
     asking = false;
     if (askAgain || !document.hidden) timer = setTimeout(refresh, askAgain ? 0 : POLL_MILLISECONDS);
@@ -61,19 +64,13 @@ function whenChanged(name, inputs, draw) {
 function show({ status, problem, broker, topic, malformed, total, matches, alerting, sensor }) {
   showStatus(status, problem, total > 0);
   const skipped = malformed ? ` · ${counted(malformed, "malformed record")} skipped` : "";
-  setText($("source"), `${topic} on ${broker}${skipped}`);
+  setText($("source"), topic ? `${topic} on ${broker}${skipped}` : "");
   setText($("count"), `${matches === total ? "" : `${whole(matches)} of `}${counted(total, "sensor")}`);
   setText($("alerting-count"), alerting ? whole(alerting) : "");
   showRows(state);
   showLatestAlert(state);
   if (sensor) showSensor(sensor, state);
   else showEmpty(...whyEmpty(state));
-}
-
-function showLostServer() {
-  const problem = "this page's server does not answer";
-  showStatus("disconnected", problem, state?.total > 0);
-  if (!state?.sensor) showEmpty("Disconnected", `${capitalised(problem)}. Trying again.`);
 }
 
 function showStatus(status, problem, hasData) {
