@@ -104,6 +104,12 @@ def test_schemas_that_cannot_be_read_safely(registry, schema, fields, cause):
     assert cause in rejection(body, "a", registry_url=registry.url).message
 
 
+def test_a_huge_decimal_is_refused(registry):
+    schema = {"type": "bytes", "logicalType": "decimal", "precision": 9}
+    body = registry.serialize(record_schema(value=schema), {"value": b"\x07" * 1_000_000})
+    assert "256 bytes" in rejection(body, "a", registry_url=registry.url).message
+
+
 def test_tls_and_a_password_from_a_file(tmp_path):
     authority, context = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     authority.issue_cert("127.0.0.1").configure_cert(context)

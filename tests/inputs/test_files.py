@@ -96,6 +96,13 @@ def test_every_spelling_gives_the_clean_result(spelling):
         ("a,b\n1,5\n2,25\n", {}, [("a", 1), ("b", 5), ("a", 2), ("b", 25)]),
         ("a;b\n1,125;2,250\n", {}, [("a", 1.125), ("b", 2.25)]),
         ("a;b\n1.125;2\n", {}, [("a", 1.125), ("b", 2)]),
+        ("Export\nExported: 01/02/2024, 10:00\nx,y\n1,2\n", {}, [("x", 1), ("y", 2)]),
+        ("Hall, 1\nExport, 2024\nsensor;value\na;1,5\nb;2,5\n", {}, [("a", 1.5), ("b", 2.5)]),
+        ("x,note\n1,a;b\n2,c;d\n", {}, [("x", 1), ("x", 2)]),
+        ("a,b\n1,1.5,\n2,2.5,\n3,3.5,4\n", {}, [("a", 1.5), ("a", 2.5), ("a", 3.5), ("b", 4)]),
+        ("a,b\n2024-01-31,1.5,2\n", {}, [("a", 1.5), ("b", 2)]),
+        ("a,b,\n1,2.5,9\n", {}, [("a", 1), ("b", 2.5)]),
+        ("Time (s),x\n0,7\n0.5,7\n1,7\n", {}, [("x", 7)] * 3),
         ("Site,Hall\n\nx,y\n1,2\n", {}, [("x", 1), ("y", 2)]),
         ("Room,Room\nx,y\nC,%\n1,2\n", {}, [("x", 1), ("y", 2)]),
         ("a;b\n-200,0;1,5\n", {"missing": ("-200",)}, [("b", 1.5)]),
@@ -115,6 +122,7 @@ def test_columns_become_series(content, options, expected):
         ('sensor,value\na,"1,234"\n', "--decimal", {"decimal": "point"}, [("a", 1234)]),
         ("sensor\tvalue\na\t1,234\n", "--decimal", {"decimal": "comma"}, [("a", 1.234)]),
         ("x;y\n1.234;0,5\n", "--decimal", {"decimal": "comma"}, [("x", 1234), ("y", 0.5)]),
+        ("x\n1,234\n", "--decimal", {"decimal": "point"}, [("x", 1234)]),
         ("a,1\nb,2\n", "--header-line", {"header_line": 0, "key": "1"}, [("a/2", 1), ("b/2", 2)]),
         ("sensor,value\na,21,5\n", "--no-row-names", {"row_names": False}, [("a", 21)]),
         ("time,value\n1,21,5\n", "decimal comma", {"row_names": False}, [("value", 21)]),
@@ -254,7 +262,8 @@ def test_the_public_data_sets(shared_data):
     ]
     office = read((shared_data / "occupancy_datatest.txt").read_bytes())
     assert office.readings[:3] == [("Temperature", 23.7), ("Humidity", 26.272), ("Light", 585.2)]
-    assert (len(office.readings), office.report) == (6 * 2665, "")
+    assert len(office.readings) == 6 * 2665
+    assert "skipped" not in office.report
     paths = sorted(shared_data.glob("nab/data/*/*.csv"))
     assert paths
     for path in paths:

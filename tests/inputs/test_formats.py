@@ -60,6 +60,9 @@ class TestLineProtocol:
         assert decoded.values == [1, 3]
         assert "'m f'" in decoded.rejections[0].message
 
+    def test_a_record_of_many_bad_lines_is_given_up(self):
+        assert "over 100 lines" in rejection("m f=1\n" + "m f\n" * 101).message
+
     _NAMES = st.text("ab ,=\"é'#", min_size=1, max_size=5).map(lambda name: f"x{name}")
 
     @given(_NAMES, st.dictionaries(_NAMES, _NAMES), _NAMES, st.floats(-1e300, 1e300), st.text())

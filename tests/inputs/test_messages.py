@@ -1,4 +1,5 @@
 import json
+import random
 from datetime import UTC, datetime
 
 import jsonschema
@@ -36,19 +37,6 @@ def test_a_batch_keeps_its_order_around_bad_and_missing_records():
     assert decoded.records == [0, 3, 3, 4]
     assert [rejected.record for rejected in decoded.rejections] == [1]
     assert decoded.skips == [2]
-
-
-@pytest.mark.parametrize(
-    ("key", "body", "strays"),
-    [
-        ("a", '{"sensor":"a","value":1}', {}),
-        ("a", '{"t":1,"h":2}', {}),
-        (None, '{"sensor":"a","value":1}', {0: "a"}),
-        ("gateway", '[{"value":1},{"sensor":"b","t":2}]', {1: "b"}),
-    ],
-)
-def test_readings_whose_sensor_is_not_the_kafka_key_are_marked(key, body, strays):
-    assert decode(body, key).strays == strays
 
 
 @pytest.mark.parametrize(
@@ -156,6 +144,7 @@ def test_missing_values_are_counted_and_skipped(body):
         (None, '{"sensor":["a"],"value":1}', "no_sensor", "an array"),
         (None, '{"sensor":"\\ud800","value":1}', "no_sensor", "Unicode"),
         (b"\xff\xfe", "1", "no_sensor", "Kafka key"),
+        ('"a"'.ljust(6000), "1", "key_too_long", "Kafka key"),
         ((5).to_bytes(8), "1", "no_sensor", "Kafka key"),
         ("a", '{"up":{"temp":1}}', "no_value", "value path"),
         ("a", "", "no_value", "empty"),
@@ -290,15 +279,20 @@ def test_our_own_form_survives_a_round_trip(sensor, value, time):
     assert decoded.times == [KAFKA_TIME if time is None else time]
 
 
-_SCALARS = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=4)
-_OWN_FIELDS = st.sampled_from(["sensor", "value", "timestamp", "other"])
-
-
-@given(st.dictionaries(_OWN_FIELDS, _SCALARS, min_size=2), st.sampled_from([None, "a"]))
-def test_the_fast_path_agrees_with_the_general_one(document, key):
-    body = json.dumps(document)
-    # Padding takes a record off the fast path.
-    assert decode(body, key, missing=("0",)) == decode(body + " " * 2000, key, missing=("0",))
+def test_the_fast_paths_agree_with_the_general_one():
+    rng = random.Random(0)
+    names = ["sensor", "value"] * 3 + ["timestamp", "time", "t", "x", "", "entity_id", "state"]
+    contents = [0, 0.0, 1, 2.5, TIME, 1.7e9, "a", "", "3", "off", "2023-11-14", True, None, {}, []]
+    decoders = [Decoder(), Decoder(DecoderOptions(missing=("0", "off"), max_series_per_record=2))]
+    for _ in range(20_000):
+        fields = {name: rng.choice(contents) for name in rng.choices(names, k=rng.randint(0, 4))}
+        body = json.dumps(fields or rng.choice(contents)).encode()
+        key = rng.choice([None, b"", b"k", b"k", b'"k"', b"\xff", b"k" * 1023])
+        decoder = rng.choice(decoders)
+        # Padding takes a record off the fast paths.
+        assert decoder.decode([Record(key, body)]) == decoder.decode(
+            [Record(key, body.ljust(1025))]
+        )
 
 
 def test_home_assistant_gives_its_own_time():

@@ -92,12 +92,9 @@ class Clock:
         return times if is_sound else None
 
     def _read_any(self, text: str) -> int | None:
-        if _COUNT.fullmatch(text):
-            return to_milliseconds(text.replace(",", "."))
-        time = to_milliseconds(text)
-        if time is None:
-            time = parse_moment(text, self._order)
-        return None if time is None else within_calendar(time)
+        if (time := parse_moment(text, self._order)) is not None:
+            return within_calendar(time)
+        return to_milliseconds(text.replace(",", "."))
 
     def _settle_order(self, cells: Sequence[str], lines: Integers) -> bool:
         """False while the dates so far can be read both ways."""

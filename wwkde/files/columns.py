@@ -25,12 +25,14 @@ class Roles:
 
     values: the columns that are asked for by name; their content is never questioned.
     candidates: columns that are read if they turn out to hold numbers.
+    nameless: columns that have content but no heading.
     """
 
     key: int | None
     time: list[int]
     values: list[int]
     candidates: list[int]
+    nameless: list[int]
 
 
 def assign_roles(names: list[str], columns: Sequence[Sequence[str]], options: FileOptions) -> Roles:
@@ -39,17 +41,17 @@ def assign_roles(names: list[str], columns: Sequence[Sequence[str]], options: Fi
     values = sorted({find_column(names, name, "--value") for name in options.value})
     if key in time or not {key, *time}.isdisjoint(values):
         raise FileError("--key, --time and --value must name different columns")
-    free = [
-        at
-        for at, name in enumerate(names)
-        if name and not _PANDAS_INDEX.fullmatch(name) and at not in (key, *time, *values)
-    ]
+    taken = {key, *time, *values}
+    free = [at for at in range(len(names)) if at not in taken]
     samples = {at: filled_cells(columns[at], options, _TIME_SAMPLE_CELLS) for at in free}
     times = [at for at in free if _holds_times(names[at], samples[at])]
     time = time or _choose_time(times, names, samples)
     others = [] if values else [at for at in free if at not in times]
     values = values or [at for at in others if names[at].casefold() == "value"]
-    return Roles(key, time, values, [at for at in others if at not in values])
+    named = [at for at in others if names[at] and not _PANDAS_INDEX.fullmatch(names[at])]
+    # A first column with no name is an index, which nobody misses.
+    nameless = [at for at in others if at and not names[at] and samples[at]]
+    return Roles(key, time, values, [at for at in named if at not in values], nameless)
 
 
 def find_column(names: Sequence[str], wanted: str, flag: str) -> int:
@@ -92,6 +94,8 @@ def _holds_times(name: str, sample: list[str]) -> bool:
     kind = classify_name(name)
     if kind is TimeName.CERTAIN:
         return True
+    if kind is TimeName.POSSIBLE and name.casefold().startswith("time") and _rises(sample):
+        return True  # "Time (s)", since the start of a recording
 
     def is_time(cell: str) -> bool:
         if looks_like_number(cell):
@@ -99,6 +103,11 @@ def _holds_times(name: str, sample: list[str]) -> bool:
         return has_date(cell) or is_time_of_day(cell)
 
     return name.casefold() != "value" and sum(map(is_time, sample)) * 2 > len(sample)
+
+
+def _rises(sample: list[str]) -> bool:
+    numbers = [parse_number(cell.replace(",", ".")) or 0 for cell in sample]
+    return len(set(numbers)) > 2 and numbers == sorted(numbers)
 
 
 def _choose_time(times: list[int], names: list[str], samples: dict[int, list[str]]) -> list[int]:

@@ -26,6 +26,7 @@ NUMERIC_DATE = re.compile(
     r"(?:[A-Za-z]++,? |[0-9]++:[0-9:.]++,? )*+"
     r"([0-9]{1,2})([-/.])([0-9]{1,2})\2(?:[0-9]{2}){1,2}(?![0-9])"
 )
+_USUAL = re.compile(r"([-0-9./]++) ([01]?[0-9]|2[0-3]):([0-5][0-9])(?::([0-5][0-9]))?")
 _LONGEST = 64
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
 DAY = 86_400_000
@@ -35,6 +36,10 @@ def parse_moment(text: str, order: str | None) -> int | None:
     """Milliseconds since 1970, or None. `order` places the day in dates such as 01/02/2024."""
     if len(text) > _LONGEST:
         return None
+    if usual := _USUAL.fullmatch(text):
+        day = _parse_day(usual[1], order)
+        seconds = int(usual[2]) * 3600 + int(usual[3]) * 60 + int(usual[4] or 0)
+        return None if day is None else day + seconds * 1000
     text = text.lower()
     clock = _CLOCK.search(text)
     if clock is None:

@@ -12,7 +12,7 @@ import numpy as np
 import orjson
 
 from wwkde.files.clock import Clock
-from wwkde.files.options import MISSING_CELLS, FileOptions
+from wwkde.files.options import FileOptions
 from wwkde.files.readings import NO_TIME, Readings, SeriesIndex
 from wwkde.files.report import FileError, Report, listed
 from wwkde.files.text import Block
@@ -21,6 +21,7 @@ from wwkde_schemas.readings.times import holds_time, to_milliseconds
 from wwkde_schemas.readings.values import parse_number
 
 _SAMPLE_LINES = 1000
+_MISSING_TEXTS = ("", "NA", "n/a", "NaN")
 _OPENING = re.compile(r'\s*(?:\[\s*)?(?:\{\s*(?:"|$)|(?<=\[)$)')
 _NOT_RECORDS = (b"", b"[", b"]", b"```", b"```json", b"```jsonl")
 # Stands in for the Kafka key in a file that names no sensors, and is taken off the keys again.
@@ -148,7 +149,7 @@ def _decoder_options(fields: dict[str, Any], options: FileOptions) -> DecoderOpt
             key_path=None if key == "sensor" else key,
             value_path=tuple(map(path, options.value)),
             time_path=path(options.time[0]) if options.time else None,
-            missing=(*filter(None, MISSING_CELLS), *options.missing),
+            missing=(*_MISSING_TEXTS, *options.missing),
         )
     except ValueError as error:
         raise FileError(f"--{str(error).replace('_path', '', 1)}") from None

@@ -61,6 +61,9 @@ class _Table:
         self._series: dict[int, dict[str, int]] = {}  # by column, then by the sensor's cell
         self._column_of_field: dict[str, int] = {}
         self._text_columns: set[int] = set()
+        if roles.nameless:
+            places = ", ".join(str(at + 1) for at in roles.nameless)
+            report.note(f"ignored the columns that have no heading: {places}")
         for at in roles.values:
             self._adopt(at)
         self._adopt_numeric_columns(first)

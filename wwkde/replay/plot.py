@@ -98,19 +98,21 @@ def _draw_readings(trace: Trace, axes: Axes, bottom: float, top: float) -> None:
 
 
 def _draw_density(density: Density, axes: Axes, bottom: float, top: float) -> None:
-    """The curve is scaled to its peak, and an atom's length is its share of the readings."""
+    """An atom's length is its share of the readings, and the curve shrinks to leave it room."""
     heights = np.linspace(bottom, top, 500)
     heights = np.union1d(heights, density.x[(density.x > bottom) & (density.x < top)])
     curve = np.interp(heights, density.x, density.y, 0, 0) if len(density.x) else 0 * heights
     if curve.max() > 0:
-        axes.fill_betweenx(heights, curve / curve.max(), color=_DENSITY, alpha=0.25, linewidth=0)
-        axes.plot(curve / curve.max(), heights, color=_DENSITY, linewidth=1.2)
+        curve = curve / curve.max() * max(1 - density.atom_masses.sum(), 0.25)
+        axes.fill_betweenx(heights, curve, color=_DENSITY, alpha=0.25, linewidth=0)
+        axes.plot(curve, heights, color=_DENSITY, linewidth=1.2)
     is_within = (density.atoms >= bottom) & (density.atoms <= top)
     atoms, masses = density.atoms[is_within], density.atom_masses[is_within]
     axes.hlines(atoms, 0, masses, color=_ATOM, linewidth=2)
     for at in np.argsort(-masses)[:_LABELLED_ATOMS]:
         if masses[at] >= 0.1:
-            axes.text(0.02, atoms[at], f"{masses[at]:.0%}", color=_ATOM, size=8, va="bottom")
+            label, point = f"{masses[at]:.0%}", (masses[at] / 2, atoms[at])
+            axes.annotate(label, point, (0, 3), textcoords="offset points", size=8, color=_ATOM)
     axes.set_xlim(0, 1.05)
     axes.set_xticks([])
     axes.set_xlabel("density", size=8)
@@ -126,7 +128,7 @@ def _legend() -> list[Line2D | Patch]:
     return [
         Line2D([], [], color=_READING, marker=".", linestyle="", label="reading"),
         *alerts,
-        Patch(color=_RANGE, label="expected range"),
+        Patch(color=_RANGE, label="expected range at the end"),
         Line2D([], [], color=_DENSITY, label="density"),
         Line2D([], [], color=_ATOM, linewidth=2, label="repeated value"),
     ]

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from decimal import Decimal
 from functools import partial
 from io import BytesIO
 from typing import Any, TypeVar
@@ -9,14 +10,17 @@ from typing import Any, TypeVar
 import fastavro
 from confluent_kafka.schema_registry import Schema, SchemaRegistryClient
 from confluent_kafka.schema_registry.error import SchemaRegistryError
+from fastavro.read import LOGICAL_READERS
 
 from wwkde_schemas.readings.json_text import parse_json, too_deep
 from wwkde_schemas.readings.options import DecoderOptions
 from wwkde_schemas.readings.problems import Reason, RegistryUnavailable, Unusable, quote
+from wwkde_schemas.readings.values import unscaled_decimal
 
 _Answer = TypeVar("_Answer")
 # Subject, version or schema not found. Any other 404 is more likely a wrong URL.
 _NOT_FOUND_CODES = (40401, 40402, 40403)
+_SHORT_DECIMAL = "wwkde-decimal"
 
 
 class AvroRegistry:
@@ -97,6 +101,16 @@ def _read_avro(schema: Any, schema_id: int, body: bytes) -> object:
     raise Unusable(Reason.INVALID_AVRO, f"invalid Avro for schema id {schema_id}: {cause}")
 
 
+def _read_decimal(data: bytes, schema: Any, _: object) -> Decimal:
+    return unscaled_decimal(data, schema.get("scale", 0))
+
+
+# fastavro's own reader takes minutes over a decimal of a megabyte.
+LOGICAL_READERS[f"bytes-{_SHORT_DECIMAL}"] = LOGICAL_READERS[f"fixed-{_SHORT_DECIMAL}"] = (
+    _read_decimal
+)
+
+
 def _inline(schema: Any, named: dict[str, Any], defined: set[str]) -> Any:
     """The schema with each referenced type written out at its first use."""
     if isinstance(schema, str):
@@ -105,6 +119,8 @@ def _inline(schema: Any, named: dict[str, Any], defined: set[str]) -> Any:
     if isinstance(schema, list):
         return [_inline(branch, named, defined) for branch in schema]
     plain = {word: inner for word, inner in schema.items() if not word.startswith("__")}
+    if plain.get("logicalType") == "decimal":
+        plain["logicalType"] = _SHORT_DECIMAL
     if "name" in plain:
         defined.add(plain["name"])
     for word in {"items", "values"} & plain.keys():

@@ -23,13 +23,14 @@ class Collector:
         default_sensor: Callable[[], str],
         record_time: int,
     ) -> None:
-        self.readings: list[tuple[str, str, float, int]] = []  # sensor, series key, value, time
+        self.readings: list[tuple[str, float, int]] = []  # series key, value, time
         self.skipped = 0
         self.fault: Unusable | None = None
         self.record_time = record_time
         self._options = options
         self._missing = missing
         self._default_sensor = default_sensor
+        self._default_name = ""
         self._parts = 0
 
     def __enter__(self) -> None:
@@ -50,11 +51,10 @@ class Collector:
         if value is None:
             self.skip()
             return
-        name = self._sensor_name(sensor)
-        key = series_key(name, field)
+        key = series_key(self._sensor_name(sensor), field)
         self._check_key(key)
         self._count_part()
-        self.readings.append((name, key, value, self.record_time if time is None else time))
+        self.readings.append((key, value, self.record_time if time is None else time))
 
     def add_fields(self, sensor: object, fields: Mapping[str, object], time: int | None) -> bool:
         """Takes `value` and every other number that is no time. False if there was none."""
@@ -62,8 +62,11 @@ class Collector:
         for field, raw in fields.items():
             if field == "value" or (self._is_measured(raw) and not holds_time(field, raw)):
                 found = True
-                with self:
+                try:
                     self.add(sensor, field, raw, time)
+                except Unusable:
+                    with self:  # entered only now, as that is the dearest step of a sound field
+                        raise
         return found
 
     def skip(self) -> None:
@@ -75,7 +78,8 @@ class Collector:
 
     def _sensor_name(self, sensor: object) -> str:
         if sensor is None or sensor == "":
-            return self._default_sensor()
+            self._default_name = self._default_name or self._default_sensor()
+            return self._default_name
         if type(sensor) not in (str, int, UUID):
             raise Unusable(Reason.NO_SENSOR, f"the sensor name is {quote(sensor)}, not text")
         return str(sensor)

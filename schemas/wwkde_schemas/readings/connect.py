@@ -6,10 +6,10 @@ from decimal import Decimal
 from typing import Any, TypeGuard
 
 from wwkde_schemas.readings.problems import Reason, Unusable
+from wwkde_schemas.readings.values import unscaled_decimal
 
 _LOGICAL = "org.apache.kafka.connect.data."
 _CALENDAR_TYPES = (f"{_LOGICAL}Date", f"{_LOGICAL}Time", "io.debezium.time.")
-_LONGEST_DECIMAL = 256
 
 
 def is_envelope(document: object) -> TypeGuard[dict[str, Any]]:
@@ -44,11 +44,8 @@ def _convert(content: object, schema: object) -> object:
 
 
 def _decimal(encoded: str, schema: dict[str, Any]) -> Decimal:
-    """Base64 of the unscaled value, big-endian and in two's complement."""
     try:
-        if len(encoded) > _LONGEST_DECIMAL:
-            raise ValueError
-        unscaled = int.from_bytes(b64decode(encoded, validate=True), signed=True)
-        return Decimal(f"{unscaled}e{-int(schema['parameters']['scale'])}")
+        scale = int(schema["parameters"]["scale"])
+        return unscaled_decimal(b64decode(encoded, validate=True), scale)
     except (ValueError, TypeError, KeyError, ArithmeticError):
         raise Unusable(Reason.NOT_A_NUMBER, "a Connect Decimal has bad bytes or no scale") from None

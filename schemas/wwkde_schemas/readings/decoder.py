@@ -13,12 +13,15 @@ from orjson import loads
 from wwkde_schemas.readings import connect, influx
 from wwkde_schemas.readings.collector import Collector
 from wwkde_schemas.readings.documents import DocumentReader
-from wwkde_schemas.readings.json_text import parse_json
+from wwkde_schemas.readings.json_text import check_text_nesting, parse_json
 from wwkde_schemas.readings.options import DecoderOptions
 from wwkde_schemas.readings.problems import Reason, Rejection, Unusable, quote
 from wwkde_schemas.readings.registry import FramedReader, is_framed
+from wwkde_schemas.readings.shortcut import Shortcut
 from wwkde_schemas.readings.times import MILLISECONDS_BELOW, MILLISECONDS_FROM, to_milliseconds
 from wwkde_schemas.readings.values import Missing, parse_number
+
+_KEY_WRAPPING_BYTES = 4096  # room for a Connect schema around the name
 
 
 class Record(Protocol):
@@ -38,8 +41,6 @@ class Decoded:
 
     times: milliseconds since 1970; the Kafka record's own time where the body gives none.
     records: the index in the batch of each reading's record.
-    strays: maps a reading's index to its sensor, where the record's Kafka key is not exactly
-        that sensor's name in UTF-8. Empty when the whole batch is keyed by sensor.
     rejections: at most one a record. A record with one bad part still gives its other readings.
     skips: the record of each tombstone, null and missing marker.
     """
@@ -48,7 +49,6 @@ class Decoded:
     values: list[float] = field(default_factory=list)
     times: list[int] = field(default_factory=list)
     records: list[int] = field(default_factory=list)
-    strays: dict[int, str] = field(default_factory=dict)
     rejections: list[Rejection] = field(default_factory=list)
     skips: list[int] = field(default_factory=list)
 
@@ -65,6 +65,7 @@ class Decoder:
         self._missing = Missing(options.missing)
         self._documents = DocumentReader(options)
         self._framed = FramedReader(options)
+        self._shortcut = Shortcut(options, self._missing)
         takes_own_form = options.input_format in ("auto", "json") and not options.has_paths
         # A record of this size can pass no limit, which spares the fast path every check.
         self._short = min(options.max_record_bytes, options.max_key_bytes) if takes_own_form else 0
@@ -76,53 +77,66 @@ class Decoder:
         """
         decoded = Decoded()
         keys, values, times, indices = decoded.keys, decoded.values, decoded.times, decoded.records
-        short, markers = self._short, self._missing.numbers
+        short, markers, read_flat = self._short, self._missing.numbers, self._shortcut.read
         record: Any
-        # Our own form is read inline, since a function call would cost a tenth of its time.
+        document: Any
+        value: Any
+        # Our own form is read inline, since each function call would add a tenth to its time.
         for index, record in enumerate(records):
             body = record.value
             try:
                 document = loads(body) if len(body) <= short else None
-                sensor, value = document["sensor"], document["value"]  # type: ignore[index]
-                time = record.timestamp if len(document) == 2 else _own_time(document)  # type: ignore[arg-type]
-            except (ValueError, TypeError, KeyError):
-                self._decode_any_form(index, record, decoded)
-                continue
-            if type(value) is int:
-                value = float(value)
-            if (
-                type(value) is not float
-                or type(sensor) is not str
-                or not sensor
-                or time is None
-                or (markers and value in markers)
+            except (ValueError, TypeError):
+                document = None
+            if type(document) is dict and len(document) <= 3:
+                sensor, value = document.get("sensor"), document.get("value")
+                if type(value) is int:
+                    value = float(value)
+                if len(document) == 2:
+                    time = record.timestamp
+                else:
+                    time = document.get("timestamp")
+                    if type(time) is not int or not MILLISECONDS_FROM <= time < MILLISECONDS_BELOW:
+                        time = to_milliseconds(time) if sensor else None
+                is_whole = type(value) is float and type(sensor) is str and time is not None
+                if is_whole and sensor and not (markers and value in markers):
+                    keys.append(sensor)
+                    values.append(value)
+                    times.append(time)
+                    indices.append(index)
+                    continue
+            if document is not None and (
+                flat := read_flat(document, record.key, len(body), record.timestamp)
             ):
-                self._decode_any_form(index, record, decoded)
-                continue
-            if record.key != sensor.encode():
-                decoded.strays[len(keys)] = sensor
-            keys.append(sensor)
-            values.append(value)
-            times.append(time)
-            indices.append(index)
+                keys += flat[0]
+                values += flat[1]
+                times += [flat[2]] * len(flat[0])
+                indices += [index] * len(flat[0])
+            else:
+                self._decode_any_form(index, record, document, decoded)
         return decoded
 
-    def _decode_any_form(self, index: int, record: Record, decoded: Decoded) -> None:
+    def _decode_any_form(
+        self, index: int, record: Record, document: object, decoded: Decoded
+    ) -> None:
+        """`document` is the body if that is parsed already, or else None."""
         if record.value is None:
             decoded.skips.append(index)
             return
         sensor_of_key = partial(self._sensor_of_key, record.key)
         collector = Collector(self.options, self._missing, sensor_of_key, record.timestamp)
         try:
-            self._read_body(record.value, collector)
+            if isinstance(document, dict | list):
+                check_text_nesting(record.value, document, self.options.max_nesting)
+                self._documents.read(document, collector)
+            else:
+                self._read_body(record.value, collector)
             if not (collector.readings or collector.skipped or collector.fault):
                 raise Unusable(Reason.NO_VALUE, "no value: the record is empty")
         except Unusable as fault:
             decoded.rejections.append(Rejection(index, fault.reason, fault.message))
             return
-        for sensor, key, value, time in collector.readings:
-            if record.key != sensor.encode():
-                decoded.strays[len(decoded.keys)] = sensor
+        for key, value, time in collector.readings:
             decoded.keys.append(key)
             decoded.values.append(value)
             decoded.times.append(time)
@@ -163,6 +177,9 @@ class Decoder:
         if not key:
             where = quote(self.options.key_path or "sensor")
             raise Unusable(Reason.NO_SENSOR, f"no sensor name: no {where} field and no Kafka key")
+        if len(key) > (limit := self.options.max_key_bytes) + _KEY_WRAPPING_BYTES:
+            message = f"the Kafka key is too long: {len(key)} bytes, and the limit is {limit}"
+            raise Unusable(Reason.KEY_TOO_LONG, message)
         if is_framed(key) or key.startswith((b'"', b'{"')):
             with suppress(Unusable):
                 if name := self._name_within(key):
@@ -181,16 +198,6 @@ class Decoder:
         if isinstance(name, dict) and len(name) == 1:
             (name,) = name.values()
         return str(name) if type(name) in (str, int, UUID) else None
-
-
-def _own_time(document: dict[str, Any]) -> int | None:
-    """None unless the one field beside `sensor` and `value` is a valid `timestamp`."""
-    if len(document) != 3:
-        return None
-    stamp = document["timestamp"]
-    if type(stamp) is int and MILLISECONDS_FROM <= stamp < MILLISECONDS_BELOW:
-        return stamp
-    return to_milliseconds(stamp)
 
 
 def _text(body: bytes) -> str:

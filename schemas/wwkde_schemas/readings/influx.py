@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 from wwkde_schemas.readings.collector import Collector
@@ -19,21 +20,27 @@ _POINT = re.compile(
     re.DOTALL,
 )
 _TAG = re.compile(rf",({_NAME})=({_NAME})")
-_FIELD = re.compile(rf"({_NAME})=({_FIELD_VALUE})", re.DOTALL)
+_FLOAT = r"[-+]?(?ai:(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?|nan|inf)"
+_FIELD = re.compile(rf"({_NAME})=(?:({_FLOAT})(?=,|\Z)|({_FIELD_VALUE}))", re.DOTALL)
 _BLANKS_AND_COMMENTS = re.compile(r"(?:[ \t\r\n]++|#[^\n]*+)*+")
-_FLOAT = re.compile(r"(?ai)[-+]?(?:(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?|nan|inf)")
 _INTEGER = re.compile(r"-?[0-9]{1,19}i|[0-9]{1,20}u")
 _BOOLEANS = {"t", "T", "true", "True", "TRUE", "f", "F", "false", "False", "FALSE"}
 _NAME_ESCAPE = re.compile(r"\\([,= ])")
 _MEASUREMENT_ESCAPE = re.compile(r"\\([, ])")
+_MOST_BROKEN_LINES = 100  # each may have cost a search to the record's end
+_LONGEST_REMEMBERED = 256
 
 
 def read_lines(text: str, collector: Collector) -> None:
     """A line that does not parse is a fault of its own, as in InfluxDB's partial writes."""
-    position = _next_point(text, 0)
+    position, broken = _next_point(text, 0), 0
     while position < len(text):
         point = _POINT.match(text, position)
         end = point.end() if point else text.find("\n", position) + 1 or len(text)
+        broken += point is None
+        if broken > _MOST_BROKEN_LINES:
+            message = f"invalid line protocol: over {_MOST_BROKEN_LINES} lines do not parse"
+            raise Unusable(Reason.INVALID_LINE_PROTOCOL, message)
         with collector:
             if point is None:
                 raise Unusable(
@@ -66,10 +73,21 @@ def _next_point(text: str, position: int) -> int:
 
 def _read_point(point: re.Match[str], collector: Collector) -> None:
     measurement, tag_set, field_set, stamp = point.groups()
-    tags = {_unescape(name): _unescape(text) for name, text in _TAG.findall(tag_set)}
-    fields = {_unescape(name): _field_value(text) for name, text in _FIELD.findall(field_set)}
-    sensor = _sensor(_unescape(measurement, _MEASUREMENT_ESCAPE), tags)
+    fields = {
+        _unescape(name): float(number) if number else _field_value(other)
+        for name, number, other in _FIELD.findall(field_set)
+    }
+    is_short = len(measurement) + len(tag_set) <= _LONGEST_REMEMBERED
+    sensor = (_remembered_sensor if is_short else _sensor_of_line)(measurement, tag_set)
     _add_point(sensor, fields, to_milliseconds(int(stamp)) if stamp else None, collector)
+
+
+def _sensor_of_line(measurement: str, tag_set: str) -> str:
+    tags = {_unescape(name): _unescape(text) for name, text in _TAG.findall(tag_set)}
+    return _sensor(_unescape(measurement, _MEASUREMENT_ESCAPE), tags)
+
+
+_remembered_sensor = lru_cache(maxsize=16_384)(_sensor_of_line)
 
 
 def _add_point(
@@ -90,8 +108,6 @@ def _unescape(text: str, escape: re.Pattern[str] = _NAME_ESCAPE) -> str:
 
 
 def _field_value(text: str) -> object:
-    if _FLOAT.fullmatch(text):
-        return float(text)
     if _INTEGER.fullmatch(text):
         return int(text[:-1])
     if text[0] == '"':

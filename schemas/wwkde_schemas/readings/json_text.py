@@ -14,9 +14,14 @@ def parse_json(text: bytes, max_nesting: int) -> object:
         document = orjson.loads(text)
     except orjson.JSONDecodeError as error:
         document = _parse_leniently(text.removeprefix(BOM_UTF8), error, max_nesting)
+    check_text_nesting(text, document, max_nesting)
+    return document
+
+
+def check_text_nesting(text: bytes, document: object, max_nesting: int) -> None:
+    """Walks the document only if its text has enough brackets to pass the limit."""
     if text.count(b"{") + text.count(b"[") > max_nesting:
         check_nesting(document, max_nesting)
-    return document
 
 
 def check_nesting(document: object, max_nesting: int) -> None:

@@ -30,6 +30,9 @@ class TimeName(Enum):
     NO = auto()
 
 
+_NO_TIME = TimeName.NO  # the usual answer; an enum's members are slow to look up
+
+
 def classify_name(name: str) -> TimeName:
     return _classify_short_name(name) if len(name) <= 64 else TimeName.NO
 
@@ -55,17 +58,19 @@ def is_recent_instant(count: float) -> bool:
 
 def holds_time(name: str, value: object) -> bool:
     kind = classify_name(name)
+    if kind is _NO_TIME:
+        return False
     if kind is TimeName.POSSIBLE and isinstance(value, int | float):
         return is_recent_instant(value)
-    return kind is TimeName.CERTAIN or (kind is TimeName.POSSIBLE and isinstance(value, str | date))
+    return kind is TimeName.CERTAIN or isinstance(value, str | date)
 
 
 def to_milliseconds(stamp: object) -> int | None:
     """Milliseconds since 1970, or None for what is no time. A time with no zone is UTC."""
+    if type(stamp) is int or type(stamp) is float:
+        return _from_count(stamp)
     if isinstance(stamp, str):
         return _from_text(stamp.strip())
-    if isinstance(stamp, int | float) and not isinstance(stamp, bool):
-        return _from_count(stamp)
     if isinstance(stamp, datetime):
         return within_calendar((stamp - (_EPOCH if stamp.tzinfo else _NAIVE_EPOCH)) // _MILLISECOND)
     if isinstance(stamp, date):

@@ -6,6 +6,8 @@ from decimal import Decimal
 
 from wwkde_schemas.readings.problems import Reason, Unusable, quote
 
+_LONGEST_DECIMAL_BYTES = 256
+
 
 def series_key(sensor: str, field: str) -> str:
     return sensor if field == "value" else f"{sensor}/{field}"
@@ -19,6 +21,13 @@ def parse_number(text: str) -> float | None:
         return float(text)
     except ValueError:
         return None
+
+
+def unscaled_decimal(data: bytes, scale: int) -> Decimal:
+    """A decimal as Avro and Connect store it: big-endian two's complement. Raises ValueError."""
+    if len(data) > _LONGEST_DECIMAL_BYTES:
+        raise ValueError(f"a decimal has over {_LONGEST_DECIMAL_BYTES} bytes")
+    return Decimal(f"{int.from_bytes(data, signed=True)}e{-scale}")
 
 
 def is_number(thing: object) -> bool:
@@ -43,6 +52,8 @@ class Missing:
 
 def measurement(raw: object, field: str, missing: Missing) -> float | None:
     """The finite number that a field holds, or None if it is missing. Raises Unusable."""
+    if type(raw) is float and not missing.texts and math.isfinite(raw):
+        return raw
     if raw is None or (isinstance(raw, str) and missing.has_text(raw)):
         return None
     if isinstance(raw, bool):
