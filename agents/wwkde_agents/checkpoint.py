@@ -19,6 +19,9 @@ from wwkde_agents.state.store import LocalStore
 TRANSACTION_SECONDS = 30
 ANY_PARTITION = -1
 _POLL_SECONDS = 0.5
+_FENCED = "the broker has ended its transaction: it timed out, or another worker took over"
+# confluent-kafka turns a fatal error into SystemError when a callback is served in the same call.
+_CLIENT_ERRORS = (KafkaException, SystemError)
 
 
 class Output(NamedTuple):
@@ -64,6 +67,7 @@ class Committer:
             "message.max.bytes": min(max(*self.limits.values(), 1000), 1_000_000_000),
             "message.timeout.ms": TRANSACTION_SECONDS * 1000,
             "retry.backoff.ms": 20,
+            "log_level": 0,  # It calls being fenced critical; the owner reports what matters.
             "reconnect.backoff.max.ms": 1000,
         }
         if self._transactional:
@@ -95,11 +99,11 @@ class Committer:
         # 6. The pipeline commits the group's offsets later. They show the lag and steer nothing.
 
     def close(self) -> None:
-        self._producer.purge()
-        self._producer.flush(0)
-        if self._transactional:
-            # Readers would otherwise wait for the next owner. Fails if none is open.
-            with suppress(KafkaException):
+        with suppress(*_CLIENT_ERRORS):
+            self._producer.purge()
+            self._producer.flush(0)
+            if self._transactional:
+                # Readers would otherwise wait for the next owner. Fails if none is open.
                 self._producer.abort_transaction(1.0)
         del self._producer
 
@@ -143,8 +147,8 @@ class Committer:
             while self._producer.flush(_POLL_SECONDS) and not self._receipts.failed:
                 if self._cancelled.is_set():
                     raise Cancelled
-        except KafkaException as error:
-            raise failure("write a checkpoint", error.args[0]) from None
+        except _CLIENT_ERRORS:
+            raise Interrupted(_FENCED) from None
         if self._receipts.failed:
             topic, cause = self._receipts.failed
             self._end()  # Cannot succeed now, but names the record that failed first.
@@ -158,8 +162,10 @@ class Committer:
                 return call(_POLL_SECONDS)
             except KafkaException as exception:
                 error: KafkaError = exception.args[0]
+            except SystemError:
+                raise Interrupted(_FENCED) from None
             if error.code() == KafkaError._FENCED:
-                raise Interrupted("another worker has taken it over, or its transaction timed out")
+                raise Interrupted(_FENCED)
             if not error.retriable() or time.monotonic() > deadline:
                 raise failure(action, error)
         raise Cancelled

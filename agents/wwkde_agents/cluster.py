@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from typing import Any
 
 from confluent_kafka import (
-    OFFSET_BEGINNING,
     Consumer,
     KafkaError,
     KafkaException,
@@ -82,7 +81,7 @@ class Cluster:
         self.layout = admin.ensure(own[2], partitions=1, exact=False, compacted=True)
         self._written = [*own[:2], *outputs]
         self._ids_lock = threading.Lock()
-        self._ids: dict[str, str] = {}
+        self._ids: dict[str, str] | str = {}  # Or why there are none.
         self._ids_asked = float("-inf")
 
     def source_ids(self, since: float) -> dict[str, str]:
@@ -94,7 +93,13 @@ class Cluster:
         with self._ids_lock:
             if self._ids_asked < since:
                 asked = time.monotonic()
-                self._ids, self._ids_asked = self._describe_sources(), asked
+                try:
+                    self._ids, self._ids_asked = self._describe_sources(), asked
+                except Interrupted as error:
+                    # The shards that queue behind this one need not each wait for a timeout.
+                    self._ids, self._ids_asked = str(error), time.monotonic()
+            if isinstance(self._ids, str):
+                raise Interrupted(self._ids)
             return self._ids
 
     def message_limits(self) -> dict[str, int]:
@@ -160,9 +165,16 @@ def read_partition(
     }
     consumer = Consumer(config | options)
     try:
-        offset = OFFSET_BEGINNING if start is None else start
-        consumer.assign([TopicPartition(topic, partition, offset)])
-        yield from _read_to_end(consumer, topic, cancelled)
+        # Asking also finds the leader, for which `assign` alone would wait half a second.
+        first, end = consumer.get_watermark_offsets(
+            TopicPartition(topic, partition), REQUEST_SECONDS
+        )
+        offset = first if start is None else start
+        if not first <= offset <= end:
+            raise OffsetGone
+        if offset < end:
+            consumer.assign([TopicPartition(topic, partition, offset)])
+            yield from _read_to_end(consumer, topic, cancelled)
     except KafkaException as error:
         raise failure(f"read {topic}", error.args[0]) from None
     finally:

@@ -26,7 +26,7 @@ class Readings(NamedTuple):
     continues: int = 0
 
     def select(self, indices: Sequence[int]) -> "Readings":
-        columns = ([column[index] for index in indices] for column in self[3:7])  # type: ignore[index]
+        columns = ([column[index] for index in indices] for column in self[3:7])
         return Readings(self.topic, self.topic_id, self.partition, *columns)  # type: ignore[arg-type]
 
     def between(self, start: int, end: int) -> "Readings":

@@ -205,6 +205,7 @@ class Owner:
                 self._report(error)
                 await self._pause(RETRY_SECONDS[0])
                 self._check_alive()
+                since = time.monotonic()
         self._check_alive()
         self.problem = None
         for topic, topic_id in topic_ids.items():

@@ -13,7 +13,7 @@ from mode import Service
 
 from wwkde_agents.cluster import Cluster
 from wwkde_agents.errors import Interrupted
-from wwkde_agents.faust_hooks import Batch
+from wwkde_agents.faust_hooks import Batch, LogsAsFaust
 from wwkde_agents.health import Health
 from wwkde_agents.intake import Intake
 from wwkde_agents.layout import Layout
@@ -35,7 +35,7 @@ CONCURRENT_RECOVERIES = 4
 BEHIND_RECORDS = 5000
 
 
-class Pipeline(Service):  # type: ignore[misc]
+class Pipeline(LogsAsFaust, Service):
     """`failure` is what stopped the app, if this did."""
 
     def __init__(self, app: Any, settings: WorkerSettings, metrics: Metrics, health: Health):

@@ -8,9 +8,10 @@ import signal
 from typing import Any
 
 import faust
+from faust.app.base import BootStrategy
 
 from wwkde_agents.connection import faust_options
-from wwkde_agents.faust_hooks import PromptTableManager
+from wwkde_agents.faust_hooks import LogsAsFaust, PromptTableManager
 from wwkde_agents.health import Health, StatusServer
 from wwkde_agents.metrics import Metrics
 from wwkde_agents.pipeline import DRAIN_SECONDS, Pipeline
@@ -24,13 +25,16 @@ METADATA_SECONDS = 5  # How soon an input topic's new partitions are noticed.
 LEAVE_SECONDS = 8.0
 
 
-class _App(faust.App):  # type: ignore[misc]
-    class BootStrategy(faust.App.BootStrategy):  # type: ignore[misc]
-        enable_kafka_producer = False  # Each shard has a transactional one.
+class _WithoutProducer(BootStrategy):
+    enable_kafka_producer = False  # Each shard has a transactional one.
+
+
+class _App(LogsAsFaust, faust.App):
+    BootStrategy = _WithoutProducer
 
     async def crash(self, reason: BaseException) -> None:
         # The command reports the cause, in one line where the user can mend it.
-        self.log.logger.disabled = True
+        self.logger.disabled = True
         await super().crash(reason)
 
 

@@ -3,6 +3,7 @@
 import json
 from collections import defaultdict
 
+import numpy as np
 from confluent_kafka import Consumer, TopicPartition
 
 from tests.support import wait_until
@@ -54,13 +55,9 @@ def undisturbed(values, **settings):
 
 
 def assert_same_density(found, expected):
-    assert (found.n, found.gamma, found.bandwidth) == (
-        expected.n,
-        expected.gamma,
-        expected.bandwidth,
-    )
-    for name in ("x", "y", "atoms", "atom_masses"):
-        assert getattr(found, name).tolist() == getattr(expected, name).tolist(), name
+    """To the last bit."""
+    for name in ("n", "gamma", "bandwidth", "x", "y", "atoms", "atom_masses"):
+        np.testing.assert_array_equal(getattr(found, name), getattr(expected, name), name)
 
 
 def committed(kafka, group, topic):

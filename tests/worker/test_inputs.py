@@ -1,4 +1,4 @@
-"""However the input is keyed, spread, compressed, compacted or replaced, each reading counts once."""
+"""However the input is keyed, spread, compressed or replaced, each reading counts once."""
 
 import json
 import random
@@ -64,7 +64,9 @@ def test_a_sensor_on_every_partition_of_several_topics_is_one_series(kafka, star
 
 def test_transactions_codecs_and_compaction(kafka, start_worker, unique):
     topic = kafka.create_topic(topics_of(unique).input, 1)
-    compacted = kafka.create_topic(f"{unique}-c", 1, FAST_COMPACTION | {"cleanup.policy": "compact"})
+    compacted = kafka.create_topic(
+        f"{unique}-c", 1, FAST_COMPACTION | {"cleanup.policy": "compact"}
+    )
     codecs = ("gzip", "snappy", "lz4", "zstd")
     for codec in codecs:
         kafka.produce(topic, keyed(codec, range(500)), {"compression.type": codec})

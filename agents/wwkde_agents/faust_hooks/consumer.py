@@ -1,0 +1,238 @@
+"""One Faust event for each fetched batch, read from where the feed says."""
+
+import asyncio
+from collections.abc import Coroutine, Mapping
+from typing import Any, TypeVar, cast
+
+import faust
+from aiokafka import TopicPartition
+from aiokafka.consumer.fetcher import FetchResult
+from aiokafka.errors import CorruptRecordException, IllegalStateError, KafkaError
+from faust.transport.drivers import aiokafka as driver
+from faust.types import TP, ConsumerMessage
+
+from wwkde_agents.faust_hooks.common import Batch, Feed, LogsAsFaust, Request
+
+FETCH_SECONDS = 0.1
+# Bounds on the records unpacked at a time, which compression would otherwise multiply.
+BATCH_RECORDS = 50_000
+FETCH_RECORDS = 200_000
+Result = TypeVar("Result")
+
+
+class BatchSchema(faust.Schema[None, Any]):
+    def loads_key(self, app: Any, message: Any, **_: Any) -> None:
+        return None
+
+    def loads_value(self, app: Any, message: Any, **_: Any) -> Any:
+        return message.value
+
+
+class _Thread(LogsAsFaust, driver.AIOKafkaConsumerThread):
+    """Its coroutines run on the consumer's own loop."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.readers: dict[TP, int] = {}
+
+    def _create_worker_consumer(self, transport: Any) -> Any:
+        consumer = super()._create_worker_consumer(transport)
+        consumer._isolation_level = "read_committed"
+        # A seek waits for the fetch in flight, which Faust lets the broker hold for 1.5 s.
+        consumer._fetch_max_wait_ms = int(FETCH_SECONDS * 1000)
+        return consumer
+
+    async def fetch(
+        self, requests: Mapping[TP, Request], others: set[TP], changelog: str
+    ) -> tuple[list[Batch], dict[TP, list[Any]]]:
+        consumer = self._ensure_consumer()
+        fetcher = consumer._fetcher
+        with fetcher._subscriptions.fetch_context():
+            consumer.pause(*(tp for tp in consumer.assignment() if tp.topic == changelog))
+            for may_wait in (True, False):
+                batches = await self._batches(consumer, requests)
+                records = {}
+                if others:  # aiokafka takes an empty set for every partition.
+                    records = await fetcher.fetched_records(others, 0, consumer._max_poll_records)
+                if batches or records or not may_wait:
+                    break
+                waiter = fetcher._create_fetch_waiter()
+                await asyncio.wait([waiter], timeout=FETCH_SECONDS)
+                waiter.cancel()
+        return batches, records
+
+    async def _batches(self, consumer: Any, requests: Mapping[TP, Request]) -> list[Batch]:
+        fetcher, batches, room = consumer._fetcher, [], FETCH_RECORDS
+        for tp, request in requests.items():
+            state = partition_state(consumer, tp)
+            if state is None or (state.awaiting_reset and tp in self.readers):
+                continue
+            in_place = state.has_valid_position and state.position == request.offset
+            if in_place and self.readers.get(tp) == request.reader:
+                continue
+            if missing := await self._seek_checked(consumer, tp, request):
+                batches.append(missing)
+        # Oldest fetch first, so that no partition starves.
+        for tp, result in list(fetcher._records.items()):
+            wanted = requests.get(tp)
+            if wanted is None or room <= 0 or self.readers.get(tp) != wanted.reader:
+                continue
+            is_fetch = isinstance(result, FetchResult)
+            if is_fetch and result.check_assignment(tp):
+                fetched = result._partition_records
+                if fetched.next_fetch_offset != wanted.offset:
+                    continue
+                records = unpack(fetched, BATCH_RECORDS)
+                room -= len(records)
+                result._update_position()
+                batches.append(
+                    Batch(tp.topic, tp.partition, wanted, fetched.next_fetch_offset, records)
+                )
+                if fetched._records.has_next():
+                    continue
+            del fetcher._records[tp]
+            fetcher._notify(fetcher._wait_consume_future)
+            if not is_fetch:
+                result.check_raise()
+        return batches
+
+    async def _seek_checked(self, consumer: Any, tp: TP, request: Request) -> Batch | None:
+        """aiokafka would answer an offset out of range by moving, with nothing said."""
+        partition = TopicPartition(*tp)
+        self.readers.pop(tp, None)
+        try:
+            async with asyncio.timeout(1):
+                first = (await consumer.beginning_offsets([partition]))[partition]
+                last = await self._end_offset(consumer, partition, request.offset)
+            if not first <= request.offset <= last:
+                return Batch(*tp, request, min(max(request.offset, first), last), [], True)
+            consumer.seek(partition, request.offset)
+        except (TimeoutError, KafkaError):
+            return None
+        self.readers[tp] = request.reader
+        return None
+
+    async def _end_offset(self, consumer: Any, partition: TopicPartition, offset: int) -> int:
+        return int((await consumer.end_offsets([partition]))[partition]) if offset else 2**63
+
+    async def commit_quietly(self, offsets: Mapping[TP, int]) -> bool:
+        """Faust's own commit crashes the app when the group is rebalancing or the broker away."""
+        consumer = self._ensure_consumer()
+        try:
+            async with asyncio.timeout(2):
+                await consumer.commit({TopicPartition(*tp): at for tp, at in offsets.items()})
+        except (TimeoutError, KafkaError, IllegalStateError):
+            return False
+        return True
+
+    async def group_error(self) -> Exception | None:
+        """aiokafka stops coordinating until its error is collected, which Faust never does."""
+        coordinator = self._ensure_consumer()._coordinator
+        try:
+            if coordinator is not None:
+                coordinator.check_errors()
+        except KafkaError as error:
+            if coordinator._coordination_task.done():
+                raise
+            return cast(Exception, error)
+        return None
+
+
+def partition_state(consumer: Any, tp: TP) -> Any:
+    subscription = consumer._subscription.subscription
+    assignment = subscription and subscription.assignment
+    return assignment.state_value(tp) if assignment and assignment.active else None
+
+
+def unpack(fetched: Any, enough: int) -> list[Any]:
+    """aiokafka's `PartitionRecords`, a whole record batch at a time and without its wrappers."""
+    records: list[Any] = []
+    raw, aborted, aborting = (
+        fetched._records,
+        fetched._aborted_transactions,
+        fetched._aborted_producers,
+    )
+    while len(records) < enough and raw.has_next():
+        batch, start = raw.next_batch(), fetched.next_fetch_offset
+        if not batch.validate_crc():
+            raise CorruptRecordException(f"a batch of {fetched._tp} fails its checksum")
+        while aborted and aborted[0][1] < batch.next_offset:
+            aborting.add(aborted.pop(0)[0])
+        if batch.is_control_batch:
+            aborting.discard(batch.producer_id)
+        elif not (batch.is_transactional and batch.producer_id in aborting):
+            found = list(batch)
+            # A fetch returns the whole batch that holds its offset.
+            if found and found[0].offset < start:
+                found = [record for record in found if record.offset >= start]
+            records += found
+        fetched.next_fetch_offset = max(batch.next_offset, start)
+    return records
+
+
+class BatchConsumer(LogsAsFaust, driver.Consumer):
+    _thread: _Thread
+
+    @property
+    def feed(self) -> Feed:
+        return cast(BatchTransport, self.transport).feed
+
+    @property
+    def is_started(self) -> bool:
+        return self._thread._consumer is not None and not self._thread.should_stop
+
+    def end_offset(self, tp: TP) -> int | None:
+        """The end of what is committed, as of the last fetch."""
+        state = partition_state(self._thread._consumer, tp)
+        return state.lso if state else None
+
+    async def commit_quietly(self, offsets: Mapping[TP, int]) -> bool:
+        return await self._in_thread(self._thread.commit_quietly(offsets))
+
+    async def group_error(self) -> Exception | None:
+        return await self._in_thread(self._thread.group_error())
+
+    async def seek_to_committed(self) -> Mapping[TP, int]:
+        others = [TopicPartition(*tp) for tp in self.assignment() if not self._is_ours(tp)]
+        if not others:
+            return {}
+        return await self._in_thread(self._thread._ensure_consumer().seek_to_committed(*others))
+
+    def verify_event_path(self, now: float, tp: TP) -> None:
+        if not self._is_ours(tp):  # Faust would report that ours are never acknowledged.
+            super().verify_event_path(now, tp)
+
+    def _new_consumer_thread(self) -> _Thread:
+        return _Thread(self, loop=self.loop, beacon=self.beacon)
+
+    async def _getmany(self, active_partitions: Any, timeout: float) -> dict[TP, list[Any]]:
+        feed = self.feed
+        requests = await feed.requests([tp for tp in active_partitions if tp.topic in feed.sources])
+        others = {tp for tp in active_partitions if not self._is_ours(tp) and self.flow_active}
+        batches, records = await self._in_thread(
+            self._thread.fetch(requests, others, feed.changelog)
+        )
+        feed.expect(batches)
+        return records | {TP(batch.topic, batch.partition): [batch] for batch in batches}
+
+    def _to_message(self, tp: TP, record: Any) -> Any:
+        if not isinstance(record, Batch):
+            return super()._to_message(tp, record)
+        self._read_offset.pop(tp, None)  # Faust drops what is below the last offset it passed on.
+        generation, value = self.app.consumer_generation_id, cast(bytes, record)
+        return ConsumerMessage(
+            *tp, record.end, 0.0, 0, [], None, value, None, 0, 0, tp, generation_id=generation
+        )
+
+    def _is_ours(self, tp: TP) -> bool:
+        return tp.topic in self.feed.sources or tp.topic == self.feed.changelog
+
+    async def _in_thread(self, call: Coroutine[Any, Any, Result]) -> Result:
+        # Faust's `call_thread` has two slots, and a call to a dead broker would keep one.
+        future = asyncio.run_coroutine_threadsafe(call, self._thread.thread_loop)
+        return await asyncio.wrap_future(future)
+
+
+class BatchTransport(driver.Transport):
+    Consumer = BatchConsumer
+    feed: Feed

@@ -1,0 +1,30 @@
+"""Sensors that report in turn, keyed by name, through a producer with default settings."""
+
+import itertools
+import time
+
+import numpy as np
+from confluent_kafka import Producer
+
+BURST = 500
+
+
+def send(broker: str, topic: str, keys: int, readings: int, rate: float | None = None) -> int:
+    """Sends `readings` in all, at `rate` a second or at once. Returns their size in bytes."""
+    producer = Producer({"bootstrap.servers": broker, "log_level": 0})
+    names = [b"sensor-%06d" % number for number in range(keys)]
+    sensors = itertools.cycle([(name, b'{"sensor":"%s","value":%%.4f}' % name) for name in names])
+    rng, started, size = np.random.default_rng(readings), time.perf_counter(), 0
+    for sent in range(0, readings, BURST):
+        if rate:
+            time.sleep(max(started + sent / rate - time.perf_counter(), 0))
+        values = rng.normal(20, 2, min(BURST, readings - sent)).tolist()
+        for value, (name, form) in zip(values, sensors, strict=False):
+            producer.produce(topic, body := form % value, name)
+            size += len(name) + len(body)
+        producer.poll(0)
+        while len(producer) > 90_000:
+            producer.poll(0.01)
+    if producer.flush(120):
+        raise TimeoutError("the broker did not take the readings")
+    return size
