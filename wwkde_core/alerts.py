@@ -15,8 +15,10 @@ class Alert:
 
     index: its place among the values of the call that returned it.
     n: the key's count of readings, this one included.
-    kind: "outlier" for an unlikely value, "shift" for recent readings that are unlikely together.
-    low, high: the range that held 99.9% of the density when the reading arrived.
+    kind: "outlier" for an unlikely value or jump, "shift" for an unlikely level or spread.
+    score: at least the alert threshold.
+    p_value: of the value alone, so a shift's can be ordinary.
+    low, high: the central 99.9% of the density that the reading was scored against.
     """
 
     index: int

@@ -102,7 +102,7 @@ class Monitor:
     def observe(self, values: ArrayLike) -> Sequence[Alert]:
         """Judge and learn readings in order. If one is not finite: ValueError, and none counts."""
         found = -1
-        if type(values) is list:
+        if isinstance(values, list):
             # Most calls bring a short list, for which NumPy would cost more than the work.
             try:
                 if len(values) == 1:

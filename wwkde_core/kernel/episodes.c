@@ -58,9 +58,9 @@ Verdict episodes_judge(Episodes *episodes, Trend *trends, const Distances *dista
         episodes->shift_until = n + SHIFT_CALM;
     }
     for (int i = 0; i < TRENDS; i++) {
-        double raised = n > episodes->shift_until && trends[TRENDS - 1 - i].reported ? UNSETTLED_BAR : 1;
-        if (trends[i].reported || !(distances->trends[i] > raised * bar)) continue;
-        if (n > episodes->shift_until) found = verdict(SHIFT, distances->trends[i]);
+        bool calm = n > episodes->shift_until, other_reported = trends[i == LEVEL ? SPREAD : LEVEL].reported;
+        if (trends[i].reported || distances->trends[i] <= bar * (calm && other_reported ? UNSETTLED_BAR : 1)) continue;
+        if (calm) found = verdict(SHIFT, distances->trends[i]);
         trends[i].reported = 1;
         episodes->unsettled_until = n + greater(UNSETTLED_READINGS, UNSETTLED_SHARE * n_effective);
         episodes->shift_until = n + SHIFT_CALM;

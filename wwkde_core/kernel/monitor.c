@@ -21,7 +21,7 @@ static void refresh(Monitor *monitor) {
     bool first = !sketch->n;
     estimator_add(sketch, monitor->block, monitor->block_count);
     monitor_derive(monitor);
-    if (first) signals_start(&monitor->watch.signals, &monitor->outline, sketch, monitor->block, WARM_UP);
+    if (first) signals_start(&monitor->watch.signals, &monitor->outline, sketch, monitor->block);
     signals_forget(&monitor->watch.signals, &sketch->settings, sketch->n);
     free(monitor->block);
     monitor->block = NULL;

@@ -4,7 +4,6 @@
 #include "episodes.h"
 #include "estimator.h"
 
-#define WARM_UP 128
 #define LONGEST_BLOCK 256
 
 /* All doubles, and stored as they are. */

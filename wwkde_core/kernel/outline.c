@@ -9,11 +9,13 @@
 #define FENCED_SHARE 1e-4
 /* A tail's width is measured between the fence's share and this multiple of it. */
 #define TAIL_RATIO 8.0
+/* Limits how far a heavy tail stretches the width, and how much widening is put down to chance. */
 #define MOST_STRETCH 3.0
 #define STRETCH_NOISE 1.2
 /* Beyond the core, a gap is wide if it is this multiple of the length that leads up to it. */
 #define OUTSIDE_CORE 0.1
 #define WIDE_GAP 2.0
+/* The grain is a fraction of the range that leaves this many readings out on each side. */
 #define TRIMMED_READINGS 2.5
 #define GRAINS_IN_RANGE 80.0
 /* A reading is remembered until it weighs this much of a new one. */

@@ -14,6 +14,8 @@
 #define RANGE_WIDTHS 32.0
 #define CHANGE_WIDTHS 8.0
 #define STEP_WIDTHS 4.0
+/* A gap is measured from its last reading, which lies further out than a fence does. */
+#define GAP_WIDTH 0.6
 /* The changes' edge is the fourth largest: a spike makes two, and must not hide the next. */
 #define CHANGE_EDGE 3
 /* Keeps a stuck sensor's decaying means away from subnormal numbers, which are slow. */
@@ -33,11 +35,14 @@ static double independence(const Signals *signals) {
     return signals->rank_variance > 0 ? lesser(signals->rank_motion / (2 * signals->rank_variance), 1) : 1;
 }
 
+static double change_between(double from, double to) { return same_value(from, to) ? 0 : fabs(half_length(from, to)); }
+
 static double ratio(double length, double unit) { return lesser(length / unit, DBL_MAX); }
 
 static double value_distance(const Signals *signals, const Outline *outline, double x, double nearest) {
     Tail low = outline->low, high = outline->high;
-    if (low.fence <= x && x <= high.fence) return ratio(nearest, greater(outline->grain, greater(low.width, high.width)));
+    if (low.fence <= x && x <= high.fence)
+        return ratio(nearest, GAP_WIDTH * greater(outline->grain, greater(low.width, high.width)));
 
     /* Dependent readings have explored little, so their range says little of the next one. */
     double share = lesser(1 / RANGE_WIDTHS + 1 / (outline->n_effective * independence(signals) + 1), 0.25);
@@ -71,16 +76,19 @@ static Swing follow_spread(Signals *signals, double change, double n, double rat
     double activity = 0;
     if (change > 0) {
         double logarithm = log(change);
+        if (!signals->moves) signals->log_move = logarithm;
+        double relative = lesser(logarithm - signals->log_move, log(MOST_ACTIVITY));
         signals->moves++;
-        signals->log_move += greater(1 / signals->moves, rate) * (logarithm - signals->log_move);
-        activity = lesser(exp(logarithm - signals->log_move), MOST_ACTIVITY);
+        signals->log_move += greater(1 / signals->moves, rate) * relative;
+        activity = exp(relative);
     }
     signals->activity += greater(1 / SPAN, rate) * (activity - signals->activity);
     if (signals->activity < NEGLIGIBLE) signals->activity = 0;
     signals->mean_activity += rate * (activity - signals->mean_activity);
     signals->activity_power += rate * (square(activity) - signals->activity_power);
 
-    /* The square root evens out the two sides: a stuck sensor falls to -1. */
+    /* The square root evens out the two sides: a stuck sensor falls to -1. It halves the noise,
+     * and successive changes share a reading, which adds a fifth. */
     double mean = signals->mean_activity, spread = 0, noise = 1;
     if (mean > NEGLIGIBLE) {
         spread = sqrt(signals->activity / mean) - 1;
@@ -91,7 +99,7 @@ static Swing follow_spread(Signals *signals, double change, double n, double rat
 
 Distances signals_step(Signals *signals, const Outline *outline, const Sketch *sketch, double x, double n) {
     double nearest = distance_to_readings(sketch, x), rate = 1 / lesser(n, memory_of(&sketch->settings));
-    double change = same_value(signals->previous, x) ? 0 : fabs(half_length(signals->previous, x));
+    double change = change_between(signals->previous, x);
     Distances distances = {
         .value_novelty = ratio(nearest, outline->grain),
         .value = value_distance(signals, outline, x, nearest),
@@ -112,10 +120,21 @@ Distances signals_step(Signals *signals, const Outline *outline, const Sketch *s
     return distances;
 }
 
-void signals_start(Signals *signals, const Outline *outline, const Sketch *sketch, const double *values, int count) {
+/* A median, since the first readings may be wrong. */
+static void start_typical_change(Signals *signals, const double *values) {
+    double changes[WARM_UP];
+    int moves = 0;
+    for (int i = 1; i < WARM_UP; i++)
+        if ((changes[moves] = change_between(values[i - 1], values[i])) > 0) moves++;
+    signals->moves = moves;
+    if (moves) signals->log_move = log(ranked(changes, moves, moves / 2));
+}
+
+void signals_start(Signals *signals, const Outline *outline, const Sketch *sketch, const double *values) {
     *signals = (Signals){.previous = values[0], .previous_rank = outline_rank(outline, values[0])};
-    for (int i = 0; i < count; i++) signals_step(signals, outline, sketch, values[i], i + 1);
-    for (int i = 0; i < TRENDS; i++) trend_settle(&signals->trends[i], count);
+    start_typical_change(signals, values);
+    for (int i = 0; i < WARM_UP; i++) signals_step(signals, outline, sketch, values[i], i + 1);
+    for (int i = 0; i < TRENDS; i++) trend_settle(&signals->trends[i], WARM_UP);
 }
 
 void signals_forget(Signals *signals, const Settings *settings, double n) {

@@ -5,6 +5,7 @@
 #include "outline.h"
 #include "trend.h"
 
+#define WARM_UP 128
 #define LARGEST_CHANGES 16
 
 enum { LEVEL, SPREAD, TRENDS };
@@ -34,7 +35,7 @@ typedef struct {
 Distances signals_step(Signals *signals, const Outline *outline, const Sketch *sketch, double x, double n);
 
 /* Learns the readings of the warm-up, which the sketch already holds. */
-void signals_start(Signals *signals, const Outline *outline, const Sketch *sketch, const double *values, int count);
+void signals_start(Signals *signals, const Outline *outline, const Sketch *sketch, const double *values);
 
 /* Drops the records that are too old at reading n. */
 void signals_forget(Signals *signals, const Settings *settings, double n);

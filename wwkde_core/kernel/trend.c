@@ -6,6 +6,7 @@
 #define YOUTH 50.0
 /* The usual size lags by once to twice this many readings, which is how long a shift has to show. */
 #define LAG 32
+/* Novelty begins here at the earliest, about 1.6 deviations of a steady level. */
 #define SMALLEST_PEAK 0.2
 
 static void end_swing(Trend *trend, double n) {
