@@ -44,9 +44,9 @@ paper: $(DEV)  ## recompute the paper's tables and figures
 faults: $(DEV)  ## run the long fault suite
 	$(BIN)/python -m tests.faults.long_run $(ARGS)
 
-benchmarks: bench-accuracy bench-speed bench-files bench-worker  ## run the benchmarks that need no data
+benchmarks: $(addprefix bench-,accuracy speed alerts files outputs worker)  ## run the benchmarks that need no data
 
-bench-%: $(DEV)  ## run one benchmark: accuracy, speed, files, worker or nab
+bench-%: $(DEV)  ## run one benchmark: accuracy, speed, alerts, files, outputs, worker or nab
 	$(BIN)/python -m benchmarks.$* $(ARGS)
 
 dev: $(DEV)  ## only install the development environment

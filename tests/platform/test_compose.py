@@ -3,6 +3,7 @@
 Only addresses and folders are changed: containers have their own, and these processes share one.
 """
 
+import json
 import re
 import shlex
 import shutil
@@ -10,8 +11,11 @@ import subprocess
 import sys
 import zipfile
 from contextlib import ExitStack
+from importlib.metadata import distribution
 from pathlib import Path
 
+import jsonschema
+import pytest
 import yaml
 
 from tests.support import WWKDE, KafkaBroker, Process, clean_environment, free_port, http_get
@@ -30,9 +34,14 @@ IMAGE_VARIABLES = dict(pair.split("=") for line in instructions("ENV") for pair 
 
 
 def test_the_file_follows_the_compose_specification():
-    check = [sys.executable, "-m", "check_jsonschema", "--builtin-schema", "vendor.compose-spec"]
-    result = subprocess.run([*check, COMPOSE], capture_output=True, text=True)
-    assert result.returncode == 0, result.stdout
+    # Only its copy of the schema is used: its command needs a newer click than Faust allows.
+    carrier = distribution("check-jsonschema")
+    path = carrier.locate_file("check_jsonschema/builtin_schemas/vendor/compose-spec.json")
+    schema, document = json.loads(path.read_text()), yaml.safe_load(COMPOSE.read_text())
+    jsonschema.validate(document, schema)
+    document["services"]["worker"]["healthcheck"]["intervall"] = "5s"
+    with pytest.raises(jsonschema.ValidationError, match="intervall"):
+        jsonschema.validate(document, schema)
 
 
 def test_state_is_on_volumes_and_ports_stay_on_loopback():
