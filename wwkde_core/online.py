@@ -97,7 +97,7 @@ class OnlineDensity:
         return native.read()
 
     def update(self, values: ArrayLike) -> None:
-        """Learn a number, or an array in order. If one is not finite: ValueError, and none counts."""
+        """Learn a number, or an array in order. Unless all are finite: ValueError, none counts."""
         if isinstance(values, float) and _update_one(self._sketch, values):
             return
         readings = as_floats(values)

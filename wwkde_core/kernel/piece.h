@@ -68,7 +68,7 @@ typedef struct {
     double x[MAX_PIECE_KNOTS], y[MAX_PIECE_KNOTS];
     double bandwidth, spread;
     double risk;   /* its estimated squared error, less a constant */
-    bool strained; /* the finest row was taken, and it still blurs a good part of the mass */
+    bool strained; /* the finest row was taken, and it still blurs more than chance explains */
 } Smoothed;
 
 /* False if no row follows the readings, which then need cutting into smaller pieces. */

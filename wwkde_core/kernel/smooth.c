@@ -7,6 +7,8 @@
 #define FINEST_IN_STEPS 0.7
 /* A soft end is padded by this many scales, so that its reflection stays away. */
 #define PADDING 2.0
+/* Spreading each cell evenly is noise too: that of this many readings, times the cells squared. */
+#define SKETCH_READINGS 50.0
 #define KNOTS_PER_BANDWIDTH 4
 #define FEWEST_KNOTS 64
 /* A row may miss the readings' cdf by this much, or by 1 / √n if that is more. */
@@ -59,7 +61,8 @@ static void lay_out(Frame *frame) {
     table->finest = greater(FINEST_IN_STEPS * shape->step * densest / warp->width, shape->cell_width * frame->unit);
     table->start = frame->low - (shape->hard_low ? edge_margin(frame, 0, -1) : PADDING * table->scale);
     table->length = frame->high + (shape->hard_high ? edge_margin(frame, last, 1) : PADDING * table->scale) - table->start;
-    table->readings = piece_readings(piece);
+    double sketch_noise = shape->cell_width ? 1 / (SKETCH_READINGS * square(piece->count)) : 0;
+    table->readings = 1 / (1 / piece_readings(piece) + sketch_noise);
     table->drift = lesser(piece->stream->typical_step / MEDIAN_DEVIATION * frame->unit, table->scale);
 }
 
@@ -192,9 +195,10 @@ static bool smooth_on(const Piece *piece, const Shape *shape, const Warp *warp, 
     Table *table = &frame.table;
     if (!(table->scale > 0 && table->length < 1e6 * table->scale)) return false;
     int frozen = piece->stream->frozen_row, size = 64;
-    while (size < 1024 && size < 8 * sqrt(table->readings) && frozen < 0) size *= 2;
+    while (size < MAX_GRID && size < 8 * sqrt(table->readings) && frozen < 0) size *= 2;
     double tolerance = clamp(0.3 / sqrt(shape->independent), CDF_TOLERANCE, WANDERING_CDF_TOLERANCE), influence;
-    tolerance = greater(tolerance, 1 / sqrt(table->readings));
+    double noise = 1 / sqrt(table->readings);
+    tolerance = greater(tolerance, noise);
 
     for (; size <= MAX_GRID; size *= 2) {
         table->modes = size / 2;
@@ -210,7 +214,7 @@ static bool smooth_on(const Piece *piece, const Shape *shape, const Warp *warp, 
         for (;;) {
             if (!draw(&frame, row, result, &influence)) return false;
             double miss = assess(&frame, influence, result);
-            result->strained = frozen < 0 && row == last && !at_floor && miss > tolerance / 3;
+            result->strained = frozen < 0 && row == last && !at_floor && miss > noise / 3;
             if (miss <= tolerance) return true;
             if (frozen >= 0 || row == last) break;
             /* The miss shrinks about as the bandwidth does. */
