@@ -11,7 +11,7 @@ from wwkde_core.paper.kernels import Array
 from wwkde_core.paper.recursion import GammaTable, squared_norm, updated_mean
 
 # Calibrated by `python -m benchmarks.paper.calibration`.
-DEFAULT_UPSILON = 0.5
+DEFAULT_UPSILON = 0.6
 
 
 def variance_term(order: int, n: int, mean_inverse_h: Array, upsilon: float) -> Array:
