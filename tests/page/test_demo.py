@@ -93,8 +93,9 @@ def test_kill_9_leaves_nothing(scratch):
     with start_demo(scratch) as demo:
         demo.wait_for(lambda: demo.state()["total"], "a snapshot")
         assert len(workers_in(scratch)) == 1
+    # The folder first: `ps` shows no arguments while the worker turns into its own cleaner.
+    wait_until(lambda: not list(scratch.iterdir()), "the folder's removal")
     wait_until(lambda: not workers_in(scratch), "the worker to end")
-    assert list(scratch.iterdir()) == []
     assert http_get(demo.url)[0] is None
 
 
