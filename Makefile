@@ -63,7 +63,7 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.runtime: pyproject.toml $(LOCK) | $(BIN)/pip
-	@echo "Installing wwkde into $(VENV). The first time takes about a minute."
+	@echo "Installing wwkde into $(VENV). The first time takes a minute or two."
 	@$(PIP) --constraint $(LOCK) --editable .
 	@touch $@
 

@@ -86,8 +86,8 @@ class ContainerLauncher:
         inside = {"FOLDER": "/tmp/broker", "JAVA": "java", "CLASSPATH": "/opt/kafka/libs/*"}
         self._container = DockerContainer(f"apache/kafka:{VERSION}")
         self._container.with_command(["sh", "-c", START_SCRIPT]).with_envs(**variables, **inside)
-        for port in ports:
-            self._container.with_bind_ports(port, ("127.0.0.1", port))
+        # with_bind_ports takes no address, and would publish on every interface.
+        self._container.ports.update({f"{port}/tcp": ("127.0.0.1", port) for port in ports})
         self._created = None
 
     @staticmethod
