@@ -27,22 +27,23 @@ def gaussian_kde(values, grid, bandwidth):
     return np.interp(grid, x, y, left=0, right=0)
 
 
-def kll_histogram(values, grid):
-    """Freedman-Diaconis bins, filled from a sketch of the default size."""
+def kll_histograms(values, grid):
+    """From a sketch of the default size. No rule gives its bins, so it gets the best of four."""
     sketch = kll_doubles_sketch(200)
     sketch.update(values)
-    low, high = sketch.get_min_value(), sketch.get_max_value()
-    width = 2 * (sketch.get_quantile(0.75) - sketch.get_quantile(0.25)) / len(values) ** (1 / 3)
-    edges = np.linspace(low, high, int(np.ceil((high - low) / width)) + 1)
-    heights = np.array(sketch.get_pmf(edges[1:-1].tolist())) / np.diff(edges)
-    return np.concatenate([[0], heights, [0]])[np.searchsorted(edges, grid)]
+    histograms = []
+    for bins in (10, 20, 40, 80):
+        edges = np.linspace(sketch.get_min_value(), sketch.get_max_value(), bins + 1)
+        heights = np.array(sketch.get_pmf(edges[1:-1].tolist())) / np.diff(edges)
+        histograms.append(np.concatenate([[0], heights, [0]])[np.searchsorted(edges, grid)])
+    return np.array(histograms)
 
 
 PEERS = {
     "Scott": lambda values, grid: gaussian_kde(values, grid, values.std() * len(values) ** -0.2),
     "Silverman": lambda values, grid: gaussian_kde(values, grid, "silverman"),
     "KDEpy ISJ": lambda values, grid: gaussian_kde(values, grid, "ISJ"),
-    "KLL histogram": kll_histogram,
+    "KLL histogram": kll_histograms,
 }
 
 
@@ -55,7 +56,7 @@ def mean_errors(known, n, runs):
     for run in range(runs):
         values = known.sample(n, [2026, n, run])
         estimates = [estimate(values, grid) for estimate in (ours, *PEERS.values())]
-        errors.append([((estimate - truth) ** 2).sum() * step for estimate in estimates])
+        errors.append([((each - truth) ** 2).sum(axis=-1).min() * step for each in estimates])
     return np.mean(errors, axis=0)
 
 
