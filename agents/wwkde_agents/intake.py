@@ -27,6 +27,7 @@ GATHER_SECONDS = 0.04
 HOLD_SECONDS = 1.0
 # A batch is taken in parts that give about this many snapshots each, to bound a checkpoint.
 SNAPSHOTS_AT_A_TIME = 200
+PART_RECORDS = 40_000
 ROUTING_SAMPLE = 200
 
 
@@ -51,7 +52,7 @@ class Intake:
         except ValueError as error:
             raise SettingsError(str(error)) from None
         self._decoding_blocks = bool(settings.inputs.registry_url)
-        self._part_size = SNAPSHOTS_AT_A_TIME * settings.runtime.batch_size
+        self._part_size = min(SNAPSHOTS_AT_A_TIME * settings.runtime.batch_size, PART_RECORDS)
         self._held: dict[tuple[str, int], tuple[float, str]] = {}
         self._expected = self._working = 0
         self._idle = asyncio.Event()
@@ -127,10 +128,9 @@ class Intake:
             if topic_ids[topic] != shard.ledger.header.topic_ids[topic]:
                 raise Cancelled
             _report_gap(batch, shard)
-        for first in range(0, len(batch.records), self._part_size):
+        for records in batch.parts(self._part_size):
             while shard.is_full and owner.shard is shard and self.is_open:
                 await asyncio.sleep(0.01)
-            records = batch.records[first : first + self._part_size]
             if topic == self._repartition:
                 check_place()
                 shard.take_forwarded(topic, records)

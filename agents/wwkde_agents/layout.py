@@ -26,6 +26,9 @@ class Layout:
     def __init__(self, cluster: Cluster, cancelled: threading.Event) -> None:
         self._cluster, self._cancelled = cluster, cancelled
         self._topic = cluster.layout.name
+        # Connected by the time that the first readings need it.
+        self._producer = cluster.producer({"linger.ms": 0, "log_level": 0})
+        self._one_at_a_time = threading.Lock()
 
     def join(self, estimator: EstimatorSettings) -> list[Narrowing]:
         """Founds the app, or raises UserError unless this worker fits the one that exists."""
@@ -45,18 +48,16 @@ class Layout:
 
     def _append(self, fact: dict[str, Any]) -> list[dict[str, Any]]:
         outcome: list[KafkaError | None] = []
-        producer = self._cluster.producer({"linger.ms": 0})
-        producer.produce(
-            self._topic,
-            orjson.dumps({"version": VERSION, **fact}),
-            uuid.uuid4().hex,  # No two share a key, so compaction keeps them all, in order.
-            partition=0,
-            on_delivery=lambda error, _: outcome.append(error),
-        )
-        if producer.flush(2 * REQUEST_SECONDS):
-            producer.purge()
-            producer.flush(0)
-            raise Interrupted(f"could not write to {self._topic}: the broker does not answer")
+        with self._one_at_a_time:
+            self._producer.produce(
+                self._topic,
+                orjson.dumps({"version": VERSION, **fact}),
+                uuid.uuid4().hex,  # No two share a key, so compaction keeps them all, in order.
+                partition=0,
+                on_delivery=lambda error, _: outcome.append(error),
+            )
+            if self._producer.flush(2 * REQUEST_SECONDS):
+                raise Interrupted(f"could not write to {self._topic}: the broker does not answer")
         if error := outcome[0]:
             raise failure(f"write to {self._topic}", error)
         return self._read()

@@ -30,7 +30,8 @@ class Stopwatch:
             self._started, self._first = time.perf_counter(), self._count
         seconds = time.perf_counter() - self._started
         if self._count >= self._records or seconds > MOST_SECONDS:
-            print((self._count - self._first) / seconds, flush=True)
+            # On a line of its own, after Faust's spinner.
+            print(f"\n{(self._count - self._first) / seconds}", flush=True)
             os._exit(0)
 
 

@@ -68,11 +68,11 @@ LOG = b"".join(
 )
 
 
-@pytest.mark.parametrize("enough", [1, 100])
-def test_unpacking_agrees_with_aiokafkas_own(enough):
-    ours, theirs, records = fetched(LOG, 1), fetched(LOG, 1), []
-    while ours._records.has_next():
-        records += consumer.unpack(ours, enough)
+@pytest.mark.parametrize("size", [1, 3, 100])
+def test_unpacking_agrees_with_aiokafkas_own(size):
+    ours, theirs = fetched(LOG, 1), fetched(LOG, 1)
+    batch = hooks.Batch("t", 0, Request(1, 0), 21, consumer.committed_batches(ours))
+    records = [record for part in batch.parts(size) for record in part]
     expected = [(r.offset, r.key, r.value, r.timestamp) for r in theirs]
     assert [(r.offset, r.key, r.value, r.timestamp) for r in records] == expected
     assert [record.value for record in records] == [b"b", b"c", b"d", b"e"]
@@ -81,7 +81,7 @@ def test_unpacking_agrees_with_aiokafkas_own(enough):
 
 def test_a_damaged_batch_is_not_unpacked():
     with pytest.raises(CorruptRecordException):
-        consumer.unpack(fetched(record_batch(0, [b"21.5"]).replace(b"21.5", b"91.5"), 0), 10)
+        consumer.committed_batches(fetched(record_batch(0, [b"21"]).replace(b"21", b"91"), 0))
 
 
 def test_sources_of_any_width_follow_the_changelog():
@@ -117,7 +117,8 @@ class ScriptedFeed:
     async def ask(self, request):
         self.request = request
         batch = await asyncio.wait_for(self.batches.get(), 60)
-        return [record.value for record in batch.records], batch.end, batch.out_of_range
+        values = [record.value for part in batch.parts(10) for record in part]
+        return values, batch.end, batch.out_of_range
 
 
 def test_a_running_app_takes_the_batches_that_its_feed_asks_for(kafka, unique, tmp_path):

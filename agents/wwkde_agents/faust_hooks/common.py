@@ -1,7 +1,7 @@
 """What the hooks exchange with the rest of the worker."""
 
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
@@ -32,8 +32,25 @@ class Batch:
     partition: int
     request: Request
     end: int
-    records: list[Any] = field(default_factory=list)
+    packed: list[Any] = field(default_factory=list)  # aiokafka's record batches.
     out_of_range: bool = False
+
+    def parts(self, size: int) -> Iterator[list[Any]]:
+        """The records, at most `size` at a time. They can be gone through once.
+
+        Unpacking them only as they are needed keeps them in the processor's cache.
+        """
+        records: list[Any] = []
+        for packed in self.packed:
+            # A fetch returns the whole record batch that holds its offset.
+            start = self.request.offset
+            is_whole = getattr(packed, "base_offset", -1) >= start  # Old formats have none.
+            records += packed if is_whole else (r for r in packed if r.offset >= start)
+            while len(records) >= size:
+                yield records[:size]
+                del records[:size]
+        if records:
+            yield records
 
 
 class Feed(Protocol):

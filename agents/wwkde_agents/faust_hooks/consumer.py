@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Coroutine, Mapping
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import faust
@@ -14,9 +15,9 @@ from faust.types import TP, ConsumerMessage
 from wwkde_agents.faust_hooks.common import Batch, Feed, LogsAsFaust, Request
 
 FETCH_SECONDS = 0.1
-# Bounds on the records unpacked at a time, which compression would otherwise multiply.
-BATCH_RECORDS = 50_000
-FETCH_RECORDS = 200_000
+SEEK_SECONDS = 3.0
+# Bounds the time that one round of batches takes, which compression would otherwise multiply.
+FETCH_RECORDS = 250_000
 Result = TypeVar("Result")
 
 
@@ -62,16 +63,9 @@ class _Thread(LogsAsFaust, driver.AIOKafkaConsumerThread):
         return batches, records
 
     async def _batches(self, consumer: Any, requests: Mapping[TP, Request]) -> list[Batch]:
-        fetcher, batches, room = consumer._fetcher, [], FETCH_RECORDS
-        for tp, request in requests.items():
-            state = partition_state(consumer, tp)
-            if state is None or (state.awaiting_reset and tp in self.readers):
-                continue
-            in_place = state.has_valid_position and state.position == request.offset
-            if in_place and self.readers.get(tp) == request.reader:
-                continue
-            if missing := await self._seek_checked(consumer, tp, request):
-                batches.append(missing)
+        misplaced = {tp: r for tp, r in requests.items() if self._is_misplaced(consumer, tp, r)}
+        batches = await self._seek_checked(consumer, misplaced) if misplaced else []
+        fetcher, room = consumer._fetcher, FETCH_RECORDS
         # Oldest fetch first, so that no partition starves.
         for tp, result in list(fetcher._records.items()):
             wanted = requests.get(tp)
@@ -82,38 +76,43 @@ class _Thread(LogsAsFaust, driver.AIOKafkaConsumerThread):
                 fetched = result._partition_records
                 if fetched.next_fetch_offset != wanted.offset:
                     continue
-                records = unpack(fetched, BATCH_RECORDS)
-                room -= len(records)
+                packed = committed_batches(fetched)
                 result._update_position()
-                batches.append(
-                    Batch(tp.topic, tp.partition, wanted, fetched.next_fetch_offset, records)
-                )
-                if fetched._records.has_next():
-                    continue
+                end = fetched.next_fetch_offset
+                batches.append(Batch(tp.topic, tp.partition, wanted, end, packed))
+                room -= end - wanted.offset
             del fetcher._records[tp]
             fetcher._notify(fetcher._wait_consume_future)
             if not is_fetch:
                 result.check_raise()
         return batches
 
-    async def _seek_checked(self, consumer: Any, tp: TP, request: Request) -> Batch | None:
-        """aiokafka would answer an offset out of range by moving, with nothing said."""
-        partition = TopicPartition(*tp)
-        self.readers.pop(tp, None)
-        try:
-            async with asyncio.timeout(1):
-                first = (await consumer.beginning_offsets([partition]))[partition]
-                last = await self._end_offset(consumer, partition, request.offset)
-            if not first <= request.offset <= last:
-                return Batch(*tp, request, min(max(request.offset, first), last), [], True)
-            consumer.seek(partition, request.offset)
-        except (TimeoutError, KafkaError):
-            return None
-        self.readers[tp] = request.reader
-        return None
+    def _is_misplaced(self, consumer: Any, tp: TP, request: Request) -> bool:
+        if (state := partition_state(consumer, tp)) is None:
+            return False
+        is_there = state.has_valid_position and state.position == request.offset
+        return not is_there or self.readers.get(tp) != request.reader
 
-    async def _end_offset(self, consumer: Any, partition: TopicPartition, offset: int) -> int:
-        return int((await consumer.end_offsets([partition]))[partition]) if offset else 2**63
+    async def _seek_checked(self, consumer: Any, requests: Mapping[TP, Request]) -> list[Batch]:
+        """aiokafka would answer an offset out of range by moving, with nothing said."""
+        partitions, missing = [TopicPartition(*tp) for tp in requests], []
+        for tp in requests:
+            self.readers.pop(tp, None)
+        with suppress(TimeoutError, KafkaError):  # They are asked for again.
+            async with asyncio.timeout(SEEK_SECONDS):
+                firsts, ends = await asyncio.gather(
+                    consumer.beginning_offsets(partitions), consumer.end_offsets(partitions)
+                )
+            for tp, request in requests.items():
+                nearest = min(max(request.offset, firsts[tp]), max(firsts[tp], ends[tp]))
+                if nearest != request.offset:
+                    missing.append(
+                        Batch(tp.topic, tp.partition, request, nearest, out_of_range=True)
+                    )
+                else:
+                    consumer.seek(TopicPartition(*tp), nearest)
+                    self.readers[tp] = request.reader
+        return missing
 
     async def commit_quietly(self, offsets: Mapping[TP, int]) -> bool:
         """Faust's own commit crashes the app when the group is rebalancing or the broker away."""
@@ -144,16 +143,11 @@ def partition_state(consumer: Any, tp: TP) -> Any:
     return assignment.state_value(tp) if assignment and assignment.active else None
 
 
-def unpack(fetched: Any, enough: int) -> list[Any]:
-    """aiokafka's `PartitionRecords`, a whole record batch at a time and without its wrappers."""
-    records: list[Any] = []
-    raw, aborted, aborting = (
-        fetched._records,
-        fetched._aborted_transactions,
-        fetched._aborted_producers,
-    )
-    while len(records) < enough and raw.has_next():
-        batch, start = raw.next_batch(), fetched.next_fetch_offset
+def committed_batches(fetched: Any) -> list[Any]:
+    """What aiokafka's `PartitionRecords` would give, as whole record batches."""
+    kept, raw, aborted, aborting = [], fetched._records, fetched._aborted_transactions, set()
+    while raw.has_next():
+        batch = raw.next_batch()
         if not batch.validate_crc():
             raise CorruptRecordException(f"a batch of {fetched._tp} fails its checksum")
         while aborted and aborted[0][1] < batch.next_offset:
@@ -161,13 +155,9 @@ def unpack(fetched: Any, enough: int) -> list[Any]:
         if batch.is_control_batch:
             aborting.discard(batch.producer_id)
         elif not (batch.is_transactional and batch.producer_id in aborting):
-            found = list(batch)
-            # A fetch returns the whole batch that holds its offset.
-            if found and found[0].offset < start:
-                found = [record for record in found if record.offset >= start]
-            records += found
-        fetched.next_fetch_offset = max(batch.next_offset, start)
-    return records
+            kept.append(batch)
+        fetched.next_fetch_offset = max(batch.next_offset, fetched.next_fetch_offset)
+    return kept
 
 
 class BatchConsumer(LogsAsFaust, driver.Consumer):
