@@ -101,6 +101,8 @@ def test_every_spelling_gives_the_clean_result(spelling):
         ("x,note\n1,a;b\n2,c;d\n", {}, [("x", 1), ("x", 2)]),
         ("a,b\n1,1.5,\n2,2.5,\n3,3.5,4\n", {}, [("a", 1.5), ("a", 2.5), ("a", 3.5), ("b", 4)]),
         ("a,b\n2024-01-31,1.5,2\n", {}, [("a", 1.5), ("b", 2)]),
+        ('a,b,\n"1",2,3,\n"2",4,5,\n', {}, [("a", 2), ("b", 3), ("a", 4), ("b", 5)]),
+        ('{"sensor":"7","t":"1.5","note":"ok"}', {}, [("7/t", 1.5)]),
         ("a,b,\n1,2.5,9\n", {}, [("a", 1), ("b", 2.5)]),
         ("Time (s),x\n0,7\n0.5,7\n1,7\n", {}, [("x", 7)] * 3),
         ("Site,Hall\n\nx,y\n1,2\n", {}, [("x", 1), ("y", 2)]),
@@ -196,6 +198,10 @@ def test_assumptions_are_reported():
     report = read("Title\ndevice,value\nKühler,1\n".encode("cp1252")).report
     for part in ("Windows-1252", "took line 2 for the header", "'device'", "--key"):
         assert part in report
+
+
+def test_names_that_look_alike_are_pointed_out():
+    assert "'hall' and 'Hall.'" in read("sensor,value\nhall,1\nHall.,2\n").report
 
 
 @pytest.mark.usefixtures("small_blocks")

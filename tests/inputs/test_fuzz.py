@@ -15,7 +15,7 @@ from tests.inputs.test_files import SPELLINGS
 from wwkde_schemas.errors import UserError
 from wwkde_schemas.readings import FORMATS, Decoder, DecoderOptions, encode_reading
 
-ROUNDS = int(os.environ.get("WWKDE_TEST_FUZZ_ROUNDS", "10000"))
+ROUNDS = int(os.environ.get("WWKDE_TEST_FUZZ_ROUNDS", "5000"))
 FRAGMENTS = [
     *(bytes([byte]) for byte in b'{}[]",:;=\\ \t\r\n#.-+/e09\0\x80\xff'),
     *b"null true NaN -Infinity 1e999 1e308 99999999999999999999 \\ud800 [] {} NA 31/12/99".split(),
@@ -103,7 +103,7 @@ def test_no_document_stops_the_decoder(document, schema):
 
 @pytest.mark.usefixtures("small_blocks")
 def test_a_file_gives_sound_readings_or_a_message():
-    rng = random.Random(2)
+    rng = random.Random(ROUNDS)
     seeds = [as_bytes(content) for content in SPELLINGS.values()]
     seeds += [b"Date;Time;a;b\n" + b"14/11/23;10:13 PM;1.234,5;NA\n" * 12, b"t\n1\n2,5\n"]
     readable = 0

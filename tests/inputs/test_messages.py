@@ -1,6 +1,7 @@
 import json
 import random
 from datetime import UTC, datetime
+from pathlib import Path
 
 import jsonschema
 import pytest
@@ -19,7 +20,7 @@ from tests.inputs.support import (
     rejection,
 )
 from wwkde_schemas import json_schema
-from wwkde_schemas.readings import Decoder, DecoderOptions, encode_reading
+from wwkde_schemas.readings import Decoder, DecoderOptions, Reason, encode_reading
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -293,6 +294,11 @@ def test_the_fast_paths_agree_with_the_general_one():
         assert decoder.decode([Record(key, body)]) == decoder.decode(
             [Record(key, body.ljust(1025))]
         )
+
+
+def test_the_docs_explain_every_reason():
+    page = (Path(__file__).parents[2] / "docs" / "inputs.md").read_text("utf-8")
+    assert [reason for reason in Reason if f"`{reason}`" not in page] == []
 
 
 def test_home_assistant_gives_its_own_time():

@@ -58,8 +58,14 @@ class _JsonLines:
             raise FileError("this is one JSON document, not JSON Lines; jq -c '.[]' converts it")
         fields: dict[str, Any] = {}
         for body in sample:
-            fields |= {name: raw for name, raw in _fields(body).items() if raw is not None}
+            fields |= {
+                name: raw
+                for name, raw in _fields(body).items()
+                if raw not in (None, *_MISSING_TEXTS)
+            }
         self._value_field = next((name for name in fields if name.casefold() == "value"), "value")
+        if not options.value and not any(map(_may_hold_readings, fields, fields.values())):
+            options = replace(options, value=_quoted_numbers(fields, options))
         settings = _decoder_options(fields, options)
         self._decoder = Decoder(settings)
         named = self._decoder.decode([_Line(None, body) for body in sample])
@@ -134,6 +140,22 @@ def _fields(body: bytes) -> dict[str, Any]:
 def _field_named(fields: dict[str, Any], name: str) -> str | None:
     like = (field for field in fields if field.strip().casefold() == name.casefold())
     return name if name in fields else next(like, None)
+
+
+def _may_hold_readings(name: str, raw: object) -> bool:
+    is_measured = not isinstance(raw, str | bool) and not holds_time(name, raw)
+    return is_measured or name in ("value", "entity_id")
+
+
+def _quoted_numbers(fields: dict[str, Any], options: FileOptions) -> tuple[str, ...]:
+    """Tools that turn CSV into JSON quote every number."""
+    taken = {_field_named(fields, name) for name in (options.key or "sensor", *options.time)}
+    texts = {n: raw for n, raw in fields.items() if isinstance(raw, str) and n not in taken}
+    return tuple(
+        name
+        for name, text in texts.items()
+        if (number := parse_number(text)) is not None and not holds_time(name, number)
+    )
 
 
 def _decoder_options(fields: dict[str, Any], options: FileOptions) -> DecoderOptions:

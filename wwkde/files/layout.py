@@ -57,6 +57,9 @@ def find_layout(block: Block, options: FileOptions, report: Report) -> Layout:
         raise FileError(f"line {header} is empty or has a stray quote, so it is no --header-line")
     names = [clean_name(" ".join(name.split())) for name in rows[header]]
     data = {line: cells for line, cells in rows.items() if line > header}
+    # Empty columns that end every line would hide a header that is one short.
+    padding = min(len(cells) - len(trimmed(cells)) for cells in (names, *data.values()))
+    names = names[: max(len(names) - padding, 1)]
     has_row_names = options.row_names
     if has_row_names is None and (has_row_names := _has_row_names(names, data, lines, delimiter)):
         report.note("the header is one column short, so the first column is taken for row names")

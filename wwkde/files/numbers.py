@@ -10,7 +10,7 @@ from wwkde.files.options import MISSING_CELLS, FileOptions
 from wwkde.files.readings import Floats, Integers
 from wwkde.files.report import FileError, Report
 from wwkde_schemas.readings.problems import quote
-from wwkde_schemas.readings.values import Missing
+from wwkde_schemas.readings.values import Missing, parse_number
 
 _SPACES = " \xa0\u202f\u2009'’"  # all of them set thousands apart somewhere
 _TO_ASCII = str.maketrans("−–－＋．，０１２３４５６７８９", "---+.,0123456789")
@@ -127,6 +127,8 @@ class NumberColumn:
         return None
 
     def _read_cell(self, cell: str, cells: Sequence[str], lines: Integers) -> float | None:
+        if self._decimal != "," and (number := parse_number(cell)) is not None:
+            return number
         text, decimal = _tidy(cell), self._decimal or "."
         if self._missing.has_text(text):
             return math.nan

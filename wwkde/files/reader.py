@@ -34,7 +34,7 @@ class ReadingsFile:
         self.count = 0
         self._source = PeekedBytes(stream)
         self._options = options
-        self._index = SeriesIndex(options.max_keys)
+        self._index = SeriesIndex(options.max_keys, self.report)
         self.keys = self._index.keys
 
     @property

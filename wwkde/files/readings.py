@@ -1,15 +1,19 @@
 """A block's readings as arrays, and the series that they belong to."""
 
+import re
+import unicodedata
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from wwkde.files.report import FileError
+from wwkde.files.report import FileError, Report
+from wwkde_schemas.readings.problems import quote
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 NO_TIME = -(2**63)
+_SLIPS = re.compile(r"\s|\.(?=/|$)")
 
 
 class Readings(NamedTuple):
@@ -29,10 +33,12 @@ class Readings(NamedTuple):
 class SeriesIndex:
     """Numbers series keys as they appear."""
 
-    def __init__(self, limit: int) -> None:
+    def __init__(self, limit: int, report: Report) -> None:
         self.keys: list[str] = []
         self._numbers: dict[str, int] = {}
         self._limit = limit
+        self._report = report
+        self._by_look: dict[str, str] | None = {}
 
     def number(self, key: str) -> int:
         if (number := self._numbers.get(key)) is None:
@@ -42,4 +48,14 @@ class SeriesIndex:
                 )
             number = self._numbers[key] = len(self.keys)
             self.keys.append(key)
+            self._note_look_alike(key)
         return number
+
+    def _note_look_alike(self, key: str) -> None:
+        """A slip of the hand splits a series in two. One example is enough to show that."""
+        if self._by_look is None:
+            return
+        look = _SLIPS.sub("", unicodedata.normalize("NFKC", key).casefold())
+        if (twin := self._by_look.setdefault(look, key)) != key:
+            self._report.note(f"kept {quote(twin)} and {quote(key)} apart, though they look alike")
+            self._by_look = None

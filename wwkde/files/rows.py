@@ -76,8 +76,10 @@ class ColumnSplitter:
             return None
         if not (self._drops_extra or all(map(is_blank, columns[self._width :]))):
             return None
-        if "" in columns[0] and "" in columns[self._width - 1]:  # perhaps an empty row
-            return None
+        if all("" in column for column in columns) and not all(
+            map(any, zip(*columns, strict=True))
+        ):
+            return None  # there is an empty row
         return Cells(columns[: self._width], block.first_line + np.arange(count), block.is_last)
 
     def _plain_columns(self, block: Block, count: int) -> Sequence[Sequence[str]]:
@@ -99,6 +101,8 @@ class ColumnSplitter:
         cells, width = row.cells, self._width
         if cells is None:
             self._report.count("row", "with a stray quote", [row.line], quote(text))
+        elif len(cells) == width and cells[-1].strip() and text[0] != "`":
+            return True
         elif is_blank(cells) or text.startswith("```"):
             return False
         elif len(cells) < self.needed or not (self._drops_extra or is_blank(cells[width:])):

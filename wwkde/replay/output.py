@@ -27,11 +27,11 @@ def write_snapshots(all_series: Sequence[Series], file_name: str) -> None:
 def write_scores(keys: list[str], readings: Readings, scores: Floats, p_values: Floats) -> None:
     """orjson writes NaN, which stands for a key that is warming up, as null."""
     columns = (part.tolist() for part in (readings.series, readings.values, scores, p_values))
-    lines = [
-        orjson.dumps({"key": keys[number], "value": value, "score": score, "p_value": p_value})
-        for number, value, score, p_value in zip(*columns, strict=True)
-    ]
-    sys.stdout.buffer.write(b"\n".join(lines) + b"\n")
+    lines = bytearray()
+    for number, value, score, p_value in zip(*columns, strict=True):
+        line = {"key": keys[number], "value": value, "score": score, "p_value": p_value}
+        lines += orjson.dumps(line, option=orjson.OPT_APPEND_NEWLINE)
+    sys.stdout.buffer.write(lines)
 
 
 def show_scores(keys: list[str], readings: Readings, scores: Floats, p_values: Floats) -> None:
