@@ -32,7 +32,7 @@ def test_a_new_key_is_silent_while_it_warms_up():
 @pytest.mark.parametrize("name", HEALTHY)
 def test_healthy_sensors_stay_quiet(name):
     lives = [HEALTHY[name](np.random.default_rng(seed), 30_000) for seed in SEEDS]
-    starts_noisily = any(word in name for word in ("Lognormal", "Student", "86,400"))
+    starts_noisily = any(word in name for word in ("Lognormal", "Student"))
     assert sum(len(alerts_of(life)) for life in lives) <= (25 if starts_noisily else 4)
 
 

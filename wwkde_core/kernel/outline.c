@@ -157,6 +157,7 @@ double distance_to_readings(const Sketch *sketch, double x) {
     while (right < sketch->cell_count && cells[right].weight < faint) right++;
     if (right < sketch->cell_count) nearest = lesser(nearest, half_length(x, cells[right].low));
     for (int i = 0; i < sketch->pending_count; i++)
-        if (sketch->pending[i].weight >= faint) nearest = lesser(nearest, fabs(half_length(sketch->pending[i].value, x)));
+        if (sketch->pending[i].weight >= faint)
+            nearest = lesser(nearest, fabs(half_length(sketch->pending[i].value, x)));
     return nearest;
 }
