@@ -33,7 +33,7 @@ def declare(name: str, result: Any, *arguments: Any) -> Callable[..., Any]:
 def as_floats(values: ArrayLike) -> Floats:
     """`values` as a C-ordered array of doubles. Raises ValueError unless they are real numbers."""
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(np.float64).filled(np.nan)
+        values = np.where(values.mask, np.nan, values.data)
     array = np.asarray(values)
     if array.dtype.kind not in "fiubO":
         raise ValueError(f"expected real numbers, not {array.dtype.name} values")
