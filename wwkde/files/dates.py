@@ -23,7 +23,7 @@ _CLOCK = re.compile(
 )
 # A date whose order is open, perhaps after a weekday or a time of day.
 NUMERIC_DATE = re.compile(
-    r"(?:[A-Za-z]++,? |[0-9]++:[0-9:.]++,? )*+"
+    r"(?>(?:[A-Za-z]++,? |[0-9]++:[0-9:.]++,? )*)"
     r"([0-9]{1,2})([-/.])([0-9]{1,2})\2(?:[0-9]{2}){1,2}(?![0-9])"
 )
 _USUAL = re.compile(r"([-0-9./]++) ([01]?[0-9]|2[0-3]):([0-5][0-9])(?::([0-5][0-9]))?")

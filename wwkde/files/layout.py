@@ -16,7 +16,7 @@ from wwkde_schemas.readings.times import TimeName, classify_name
 
 _SAMPLE_LINES = 400
 _DELIMITERS = "\t;|,"  # the comma loses a tie, since it is also a decimal mark
-_EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*')
+_EXCEL_HINT = re.compile(r'"?sep=([^"])"?\s*')
 _COMMA_NUMBER = re.compile(r"[-+]?[\d.]+,\d+(?:[eE][-+]?\d+)?")
 
 

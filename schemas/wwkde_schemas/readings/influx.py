@@ -9,20 +9,21 @@ from wwkde_schemas.readings.collector import Collector
 from wwkde_schemas.readings.problems import Reason, Unusable, quote
 from wwkde_schemas.readings.times import to_milliseconds
 
-# Every repetition is possessive, so no line takes more than linear time.
-_MEASUREMENT = r"(?:[^\\, \n]++|\\[, ]?)++"
-_NAME = r"(?:[^\\,= \n]++|\\[,= ]?)++"
-_FIELD_VALUE = r'"(?:[^"\\]++|\\.)*+"|[^", \r\n]++'
+# No repetition backtracks, so no line takes more than linear time. Groups are atomic instead of
+# possessive, since early releases of Python 3.11 match a possessive group wrongly.
+_MEASUREMENT = r"(?>(?:[^\\, \n]++|\\[, ]?)+)"
+_NAME = r"(?>(?:[^\\,= \n]++|\\[,= ]?)+)"
+_FIELD_VALUE = r'"(?>(?:[^"\\]++|\\.)*)"|[^", \r\n]++'
 _POINT = re.compile(
-    rf"({_MEASUREMENT})((?:,{_NAME}={_NAME})*+) ++"
-    rf"({_NAME}=(?:{_FIELD_VALUE})(?:,{_NAME}=(?:{_FIELD_VALUE}))*+)"
-    r"(?: ++(-?[0-9]{1,19}))?+[ \t\r]*+(?:\n|\Z)",
+    rf"({_MEASUREMENT})((?>(?:,{_NAME}={_NAME})*)) ++"
+    rf"({_NAME}=(?:{_FIELD_VALUE})(?>(?:,{_NAME}=(?:{_FIELD_VALUE}))*))"
+    r"(?>(?: ++(-?[0-9]{1,19}))?)[ \t\r]*+(?:\n|\Z)",
     re.DOTALL,
 )
 _TAG = re.compile(rf",({_NAME})=({_NAME})")
 _FLOAT = r"[-+]?(?ai:(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?|nan|inf)"
 _FIELD = re.compile(rf"({_NAME})=(?:({_FLOAT})(?=,|\Z)|({_FIELD_VALUE}))", re.DOTALL)
-_BLANKS_AND_COMMENTS = re.compile(r"(?:[ \t\r\n]++|#[^\n]*+)*+")
+_BLANKS_AND_COMMENTS = re.compile(r"(?>(?:[ \t\r\n]++|#[^\n]*+)*)")
 _INTEGER = re.compile(r"-?[0-9]{1,19}i|[0-9]{1,20}u")
 _BOOLEANS = {"t", "T", "true", "True", "TRUE", "f", "F", "false", "False", "FALSE"}
 _NAME_ESCAPE = re.compile(r"\\([,= ])")

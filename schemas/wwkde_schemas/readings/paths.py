@@ -8,9 +8,9 @@ from typing import Final
 Path = tuple[str, ...]
 ABSENT: Final = object()
 
-_NAME = r"(?:[^.\[\]\\]|\\.)++"
+_NAME = r"(?>(?:[^.\[\]\\]|\\.)+)"
 _INDEX = r"\[[0-9]{1,9}\]"
-_PATH = re.compile(rf"(?:{_NAME}|{_INDEX})(?:\.{_NAME}|{_INDEX})*+")
+_PATH = re.compile(rf"(?:{_NAME}|{_INDEX})(?>(?:\.{_NAME}|{_INDEX})*)")
 _ESCAPE = re.compile(r"\\(.)")
 
 
