@@ -146,6 +146,7 @@ class Intake:
             shard.advance(topic, partition, start)
             if shard.is_full:
                 owner.hurry()
+            await asyncio.sleep(0)  # Checkpoints go on through a long batch.
         check_place()
         if batch.end != start:
             shard.advance(topic, partition, batch.end)

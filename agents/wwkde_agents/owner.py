@@ -27,7 +27,8 @@ log = logging.getLogger(__name__)
 
 RETRY_SECONDS = (0.25, 5.0)
 IDLE_CHECK_SECONDS = 2.0
-# After a stop, readings may wait in other shards too. No key expires until they can have arrived.
+# After a start or a stall, keys look idle whose readings are on their way. None expires at once.
+STALL_SECONDS = 2.0
 EXPIRY_GRACE_SECONDS = 30.0
 Result = TypeVar("Result")
 _readers = itertools.count()
@@ -123,6 +124,7 @@ class Owner:
         except Interrupted as error:
             self._drop_shard()
             self._report(error)
+            self._was_rebuilt = False
             await self._call(self._close_committer)
             await self._pause(self._retry_seconds)
             self._retry_seconds = min(2 * self._retry_seconds, RETRY_SECONDS[1])
@@ -159,18 +161,21 @@ class Owner:
 
     async def _serve(self, shard: Shard) -> None:
         pause, expire_after = checkpoint_pause(self._runtime), self._runtime.expire_after
-        checked = time.monotonic()
-        next_expiry = checked + min(expire_after or 0, EXPIRY_GRACE_SECONDS)
+        grace = min(expire_after or 0, EXPIRY_GRACE_SECONDS)
+        now = checked = time.monotonic()
+        next_expiry = now + grace
         has_more = False
         while not (self._is_draining and not shard.ledger.unpublished and not shard.has_changes):
             await self._pause(0 if has_more or shard.is_full or self._is_draining else pause)
             self._check_alive()
-            now = time.monotonic()
+            last_turn, now = now, time.monotonic()
+            if now - last_turn > pause + STALL_SECONDS:
+                next_expiry = now + grace
             if self._is_draining:
                 shard.publish_all()
             else:
                 has_more = shard.publish_due(self.snapshot_seconds) and not self.is_behind
-            if expire_after and now > next_expiry and not (self.is_behind or self.problem):
+            if expire_after and now > next_expiry and not self.is_behind:
                 shard.expire(time.time() - expire_after)
                 next_expiry = now + expire_after / 10
             if shard.has_changes or now > checked + IDLE_CHECK_SECONDS:
@@ -243,7 +248,7 @@ class Owner:
         if self.shard:
             self.shard.ledger.close()
             self.problem = self.problem or "recovering"
-        self.shard, self.committed = None, {}
+        self.shard = None
 
     def _close_committer(self) -> None:
         if self._committer:

@@ -72,7 +72,7 @@ class Pipeline(LogsAsFaust, Service):
         for narrowing in narrowings:
             intake.router.narrow(narrowing)
         self._resources = Resources(
-            Surroundings(self.settings, intake.router, self._count_keys),
+            Surroundings(self.settings, intake.router, self._count_keys, cluster.is_mock),
             cluster,
             self.table.data,
             MonitorCache(self.settings.runtime.cache_mb * 2**20),
@@ -103,7 +103,8 @@ class Pipeline(LogsAsFaust, Service):
             await asyncio.sleep(0.01)
 
     async def on_assigned(self, _: Any, assigned: set[TP], **__: Any) -> None:
-        numbers = {tp.partition for tp in assigned if tp.topic == self.intake.changelog}
+        actives = self.app.assignor.assigned_actives()  # `assigned` has a host app's standbys too.
+        numbers = {tp.partition for tp in actives if tp.topic == self.intake.changelog}
         # In a generation that this worker missed, its shards had other owners.
         generation = self.app.consumer_generation_id
         kept = numbers if generation == self._generation + 1 else set()

@@ -25,9 +25,8 @@ from wwkde_schemas.snapshot import encode_snapshot
 
 log = logging.getLogger(__name__)
 
-# Past either, the shard takes no more input until its checkpoint is cut.
-MAX_OUTPUT_BYTES = 16 * 2**20
-MAX_READINGS = 250_000
+# Past this, the shard takes no more input until its checkpoint is cut.
+CHECKPOINT_BYTES = 6 * 2**20
 # What a rejected record's headers and framing can add to its key and value.
 REJECTION_OVERHEAD = 8192
 
@@ -48,6 +47,7 @@ class Surroundings:
     settings: WorkerSettings
     router: Router
     count_keys: Callable[[], int]
+    may_repeat: bool  # There are no transactions, so forwarded readings can come twice.
 
 
 class Shard:
@@ -71,8 +71,7 @@ class Shard:
 
     @property
     def is_full(self) -> bool:
-        too_much_output = self._checkpoint.output_bytes > MAX_OUTPUT_BYTES
-        return too_much_output or self.ledger.uncommitted > MAX_READINGS
+        return self._checkpoint.output_bytes + self.ledger.uncommitted_bytes > CHECKPOINT_BYTES
 
     @property
     def has_changes(self) -> bool:
@@ -149,7 +148,7 @@ class Shard:
                 if series := self.ledger.series.get(message.key):
                     log.info("reset key %s after %d readings", quote(series.key), series.n)
                     self._remove(series)
-            elif readings := forwarding.drop_repeats(message, self.ledger.header.forwarded):
+            elif readings := self._without_repeats(message):
                 self._reject_forwarded(readings, self._learn(readings, group_by_key(readings.keys)))
 
     def publish_due(self, seconds: float) -> bool:
@@ -177,6 +176,10 @@ class Shard:
         size = sum(len(key) + len(value or b"") for key, value in checkpoint.changes)
         checkpoint.counts["changelog_bytes",] = size
         return checkpoint
+
+    def _without_repeats(self, readings: Readings) -> Readings | None:
+        marks = self.ledger.header.forwarded
+        return forwarding.drop_repeats(readings, marks) if self._worker.may_repeat else readings
 
     def _learn(self, readings: Readings, groups: Groups) -> list[int]:
         """Returns the indices of the readings whose new keys found no room."""

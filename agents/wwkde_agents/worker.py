@@ -11,7 +11,7 @@ import faust
 from faust.app.base import BootStrategy
 
 from wwkde_agents.connection import faust_options
-from wwkde_agents.faust_hooks import LogsAsFaust, PromptTableManager
+from wwkde_agents.faust_hooks import LogsAsFaust, PromptTableManager, forbid_topic_creation
 from wwkde_agents.health import Health, StatusServer
 from wwkde_agents.metrics import Metrics
 from wwkde_agents.pipeline import DRAIN_SECONDS, Pipeline
@@ -45,12 +45,13 @@ def run_worker(settings: WorkerSettings) -> None:
     asyncio.set_event_loop(loop)
     # Until the loop runs there is nothing to drain.
     signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
+    forbid_topic_creation()
     app = _create_app(settings, loop)
     pipeline = add_pipeline(app, settings, metrics, health)
     pipeline.prepare()
-    # A batch makes many short-lived objects and no cycles; collections would take a fifth longer.
+    # A batch makes many short-lived objects and no cycles, so frequent collections find nothing.
     gc.freeze()
-    gc.set_threshold(200_000, 20, 50)
+    gc.set_threshold(20_000, 10, 20)
     with StatusServer(settings.web, health, metrics):
         loop.run_until_complete(_serve(app, pipeline))
 

@@ -9,11 +9,17 @@ from confluent_kafka import Producer
 BURST = 500
 
 
-def send(broker: str, topic: str, keys: int, readings: int, rate: float | None = None) -> int:
-    """Sends `readings` in all, at `rate` a second or at once. Returns their size in bytes."""
+def send(
+    broker: str, topic: str, keys: int, readings: int, rate: float | None = None, turn: int = 1
+) -> int:
+    """Sends `readings` in all, at `rate` a second or at once. Returns their size in bytes.
+
+    `turn` is how many a sensor sends before the next one does.
+    """
     producer = Producer({"bootstrap.servers": broker, "log_level": 0})
     names = [b"sensor-%06d" % number for number in range(keys)]
-    sensors = itertools.cycle([(name, b'{"sensor":"%s","value":%%.4f}' % name) for name in names])
+    forms = [(name, b'{"sensor":"%s","value":%%.4f}' % name) for name in names]
+    sensors = itertools.cycle([form for form in forms for _ in range(turn)])
     rng, started, size = np.random.default_rng(readings), time.perf_counter(), 0
     for sent in range(0, readings, BURST):
         if rate:

@@ -39,10 +39,10 @@ class Bench:
     def worker(self, app_id: str) -> WorkerProcess:
         return WorkerProcess(self.kafka.address, app_id, self.folder / app_id)
 
-    def fill(self, keys: int, readings: int) -> str:
+    def fill(self, keys: int, readings: int, turn: int = 1) -> str:
         app_id = f"bench-{uuid.uuid4().hex[:8]}"
         topic = self.kafka.create_topic(topics_of(app_id).input, PARTITIONS)
-        fleet.send(self.kafka.address, topic, keys, readings)
+        fleet.send(self.kafka.address, topic, keys, readings, turn=turn)
         return app_id
 
     def learn(self, app_id: str, keys: int, readings: int) -> tuple[float, float, float]:
@@ -142,7 +142,7 @@ def steady(bench: Bench) -> Iterator[Row]:
 
 def memory(bench: Bench) -> Iterator[Row]:
     keys, readings = 100_000, bench.backlog_size(100_000)
-    app_id = bench.fill(keys, readings)
+    app_id = bench.fill(keys, readings, turn=max(readings // keys // 50, 1))  # In 50 rounds.
     rate, _, megabytes = bench.learn(app_id, keys, readings)
     load = f"100,000 keys, backlog of {readings:,}"
     yield load, "Peak resident memory", f"{megabytes:,.0f} MB", "< 1,500 MB"

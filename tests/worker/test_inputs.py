@@ -116,6 +116,13 @@ def test_an_input_that_grows_or_is_recreated_under_a_running_worker(kafka, start
     wait_for_counts(kafka, worker, dict.fromkeys(SENSORS, 7))
     assert "was recreated" in worker.output
 
+    # While the topic is missing the worker waits, and does not make the broker create it.
+    seen = len(worker.output)
+    kafka.delete_topic(topic)
+    wait_until(lambda: "assigned shards" in worker.output[seen:], "the worker to notice")
+    kafka.produce(kafka.create_topic(topic, 1), one_each())
+    wait_for_counts(kafka, worker, dict.fromkeys(SENSORS, 8))
+
 
 def test_records_lost_to_retention_and_a_topic_recreated_meanwhile(kafka, start_worker, unique):
     topic, other = (kafka.create_topic(f"{unique}-{name}", 1) for name in ("kept", "replaced"))

@@ -23,6 +23,8 @@ from wwkde_schemas import json_schema
 from wwkde_schemas.rejected import decode_rejection
 from wwkde_schemas.snapshot import decode_snapshot
 
+ONE_BATCH = {"linger.ms": 5000}
+
 
 def write_stations(path):
     rng = np.random.default_rng(0)
@@ -105,13 +107,20 @@ def test_outputs_match_their_schemas_and_the_library(kafka, start_worker):
 
 
 def test_sigterm_publishes_what_was_waiting_and_exits_0(kafka, start_worker):
-    worker = start_worker("--snapshot-interval", 3600)
-    kafka.produce(worker.topics.input, keyed("a", range(7)) + keyed("b", range(3)))
-    wait_until(lambda: worker.metrics()["wwkde_readings_total"] == 10, "the readings")
+    worker = start_worker("--snapshot-interval", 3600, "--checkpoint-interval", 600)
+    kafka.produce(worker.topics.input, keyed("a", range(7)) + keyed("b", range(3)), ONE_BATCH)
+
+    def has_taken_all():
+        metrics = worker.metrics()
+        lags = [lag for name, lag in metrics.items() if name.startswith("wwkde_lag")]
+        return metrics["wwkde_keys"] == 2 and not any(lags)
+
+    wait_until(has_taken_all, "the readings")
     assert not latest(kafka, worker.topics.density)
     assert worker.stop() == 0
     found = latest(kafka, worker.topics.density)
     assert {key: snapshot.density.n for key, snapshot in found.items()} == {"a": 7, "b": 3}
+    assert sum(committed(kafka, worker.app_id, worker.topics.input).values()) == 10
     assert "ERROR" not in worker.output
 
 

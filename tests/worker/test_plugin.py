@@ -1,4 +1,5 @@
 import random
+import re
 import sys
 from pathlib import Path
 
@@ -13,21 +14,36 @@ from wwkde_schemas.errors import SettingsError
 EXAMPLE = Path(__file__).parents[2] / "examples" / "plugin.py"
 
 
-def test_the_example_learns_and_its_own_agent_and_table_work(kafka, start_worker, unique, tmp_path):
-    command = [sys.executable, EXAMPLE, "--datadir", tmp_path / "data", "worker", "--without-web"]
+def test_the_example_shares_its_work_and_keeps_its_own_table(kafka, start_worker, unique, tmp_path):
     env = {"APP_ID": unique, "BROKER": kafka.address, "PYTHONUNBUFFERED": 1}
-    rng, values = random.Random(0), []
-    for run in (1, 2):
-        app = start_worker(command=command, env=env, wait=False, cwd=tmp_path)
-        app.wait_for(lambda: f"{unique}-layout" in kafka.topics(), "its topics")
-        values += (more := [rng.gauss(0, 1) for _ in range(2000)] + [1000.0**run])
-        kafka.produce(app.topics.input, keyed("a", more))
+    rng, values, apps = random.Random(0), [], []
+
+    def start(name):
+        flags = ("--datadir", tmp_path / name, "-l", "info", "worker", "--without-web")
+        app = start_worker(
+            command=[sys.executable, EXAMPLE, *flags], name=name, env=env, wait=False
+        )
+        app.wait_for(lambda: "keys, recovered" in app.output, "its shards")
+        apps.append(app)
+
+    def send_until_an_alert(outlier):
+        values.extend(more := [rng.gauss(0, 1) for _ in range(2000)] + [outlier])
+        kafka.produce(apps[-1].topics.input, keyed("a", more))
         density, alerts = undisturbed(values, half_life=100_000)
-        assert_same_density(wait_for_counts(kafka, app, {"a": len(values)})["a"].density, density)
-        # After the restart, this count has come back through Faust's own recovery.
-        line = f"'a' read {values[-1]}: alert {len(alerts)}"
-        app.wait_for(lambda: line in app.output, line)  # noqa: B023
+        found = wait_for_counts(kafka, apps[-1], {"a": len(values)})
+        assert_same_density(found["a"].density, density)
+        line = f"'a' read {outlier}: alert {len(alerts)}"
+        apps[-1].wait_for(lambda: any(line in app.output for app in apps), line)
+
+    start("first")
+    start("second")
+    send_until_an_alert(1e3)
+    # Faust gives each instance the other's changelog partitions as standbys, which are not shards.
+    assert re.search(r"assigned shards \[\d, \d\] of 4", apps[1].output)
+    for app in apps:
         assert app.stop() == 0
+    start("third")  # The count of alerts comes back through Faust's own recovery.
+    send_until_an_alert(1e6)
 
 
 class OwnAssignor(PartitionAssignor):

@@ -7,9 +7,12 @@ recovery to the shards. An app's other topics and tables go the usual way.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+import aiokafka.client
 import faust
+from aiokafka.protocol.metadata import MetadataRequest
 from faust.assignor import PartitionAssignor
 
 from wwkde_agents.faust_hooks.common import Batch, Feed, LogsAsFaust, Request
@@ -32,6 +35,7 @@ __all__ = [
     "ShardStore",
     "ShardTable",
     "conflict",
+    "forbid_topic_creation",
     "install",
 ]
 
@@ -60,3 +64,8 @@ def install(app: Any, feed: Feed) -> Callable[[], None]:
         tables._recovery = ShardRecovery(app, tables, beacon=tables.beacon, loop=tables.loop)
 
     return finish
+
+
+def forbid_topic_creation() -> None:
+    """For the whole process. Asking about a deleted topic would make most brokers create it."""
+    aiokafka.client.MetadataRequest = partial(MetadataRequest, allow_auto_topic_creation=False)

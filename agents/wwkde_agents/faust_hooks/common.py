@@ -41,7 +41,8 @@ class Batch:
         Unpacking them only as they are needed keeps them in the processor's cache.
         """
         records: list[Any] = []
-        for packed in self.packed:
+        batches, self.packed = self.packed, []
+        for packed in batches:
             # A fetch returns the whole record batch that holds its offset.
             start = self.request.offset
             is_whole = getattr(packed, "base_offset", -1) >= start  # Old formats have none.

@@ -157,6 +157,7 @@ def committed_batches(fetched: Any) -> list[Any]:
         elif not (batch.is_transactional and batch.producer_id in aborting):
             kept.append(batch)
         fetched.next_fetch_offset = max(batch.next_offset, fetched.next_fetch_offset)
+    fetched._records_iterator = None  # A cycle, which would hold the whole fetch until collected.
     return kept
 
 

@@ -55,9 +55,9 @@ class Ledger:
         self._folding: dict[str, bytes] = {}
 
     @property
-    def uncommitted(self) -> int:
-        """Readings since the last checkpoint was cut."""
-        return len(self._entry.values)
+    def uncommitted_bytes(self) -> int:
+        """Roughly the memory that the next journal entry takes."""
+        return 8 * len(self._entry.values) + 200 * len(self._entry.rows)
 
     def add(self, key: str, generation: str) -> Series:
         series = self.series[key] = Series(key, generation)

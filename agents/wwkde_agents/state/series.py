@@ -1,11 +1,14 @@
 """One key's bookkeeping, and the bound on how many estimators are decoded at a time."""
 
+import logging
 import random
 from array import array
 from dataclasses import dataclass, field
 
 from wwkde_agents.state.records import Origin
 from wwkde_core.monitor import Monitor
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(slots=True, eq=False)
@@ -40,6 +43,7 @@ class MonitorCache:
         self.nbytes = 0
         self._held: list[Series] = []
         self._random = random.Random(0)
+        self._has_warned = False
 
     def hold(self, series: Series, monitor: Monitor) -> None:
         """Adds a monitor, or notes that it has grown."""
@@ -49,6 +53,9 @@ class MonitorCache:
         size = monitor.nbytes
         self.nbytes += size - series.cached_bytes
         series.cached_bytes = size
+        if self.nbytes > self.capacity and not self._has_warned:
+            log.warning("the estimators outgrow --cache-mb; raise it if the worker falls behind")
+            self._has_warned = True
         while self.nbytes > self.capacity:
             self.release(self._random.choice(self._held))
 
