@@ -43,6 +43,9 @@ def too_deep(max_nesting: int) -> Unusable:
 
 
 def _parse_leniently(text: bytes, error: orjson.JSONDecodeError, max_nesting: int) -> object:
+    # Where Python's own parser gives up depends on its version, and the reason must not.
+    if "depth" in error.msg:
+        raise too_deep(max_nesting)
     try:
         return json.loads(text.decode(), parse_int=_parse_int)
     except RecursionError:
