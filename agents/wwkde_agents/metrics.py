@@ -6,6 +6,8 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Proc
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from wwkde_schemas.readings import Reason
+
 CHECKPOINT_BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
 
 
@@ -47,6 +49,11 @@ class Metrics:
             buckets=CHECKPOINT_BUCKETS,
             registry=registry,
         )
+        # A series that appears only with its first event hides that event from rate().
+        for reason in Reason:
+            self.rejected.labels(reason.value)
+        for kind in ("outlier", "shift"):
+            self.alerts.labels(kind)
         self._lag = _Lag()
         registry.register(self._lag)
 

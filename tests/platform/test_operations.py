@@ -1,7 +1,6 @@
 """The status routes, metrics and logs of a real worker."""
 
 import json
-import re
 
 import numpy as np
 
@@ -44,7 +43,8 @@ def test_metrics_and_logs_tell_what_a_worker_did(kafka, start_worker):
     metrics = worker.wait_for(settled, "the metrics agree with the topics", timeout=30)
     assert metrics['wwkde_alerts_total{kind="outlier"}'] >= 1
     assert metrics["wwkde_checkpoint_seconds_count"] >= 1
-    assert any(re.fullmatch(r'wwkde_rejected_total\{reason="\w+"\}', name) for name in metrics)
+    assert metrics['wwkde_rejected_total{reason="invalid_json"}'] == 1
+    assert metrics['wwkde_rejected_total{reason="too_large"}'] == 0
     assert any(name.startswith("wwkde_lag_records{") for name in metrics)
     assert not [name for name in metrics if "secret" in name]
 

@@ -191,6 +191,24 @@ def documented_topics(topics, app_id):
         yield topic, 1 if partitions == "1" else 2, policy
 
 
+@pytest.mark.parametrize(
+    ("granted", "message"), [("TransactionalId", "(?i)group"), ("Group", "(?i)transactional")]
+)
+def test_a_worker_short_of_an_acl_stops_and_says_which(
+    secure, start_worker, unique, tmp_path, granted, message
+):
+    secure.grant("worker", "Topic", unique, ["All"], prefixed=True)
+    secure.grant("worker", granted, unique, ["All"], prefixed=True)
+    settings = located(secure, "SASL", CLEAR_LOGIN | {"sasl_username": "worker"})
+    config = write_config(tmp_path / "wwkde.toml", settings)
+    worker = start_worker("--config", config, broker=settings["broker"], wait=False)
+    assert worker.wait() == 1
+    last_line = worker.output.splitlines()[-1]
+    assert last_line.startswith("wwkde: not allowed to")
+    assert re.search(message, last_line)
+    assert "Traceback" not in worker.output
+
+
 def test_a_missing_acl_is_named(secure, unique):
     settings = located(secure, "SASL", CLEAR_LOGIN | {"sasl_username": "worker"})
     admin = TopicAdmin(load(ConnectionSettings, **settings), TopicSettings())
