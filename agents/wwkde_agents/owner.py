@@ -27,6 +27,7 @@ log = logging.getLogger(__name__)
 
 RETRY_SECONDS = (0.25, 5.0)
 IDLE_CHECK_SECONDS = 2.0
+PUBLISH_SECONDS = 0.05
 # After a start or a stall, keys look idle whose readings are on their way. None expires at once.
 STALL_SECONDS = 2.0
 EXPIRY_GRACE_SECONDS = 30.0
@@ -57,7 +58,7 @@ class Owner:
         self.committed: dict[tuple[str, int], int] = {}
         # Set by the pipeline.
         self.is_behind = True
-        self.snapshot_seconds = 0.05
+        self.snapshot_share = 0.1  # Of the worker's time, while it is behind.
         self._runtime = resources.surroundings.settings.runtime
         self._store = LocalStore(resources.table, resources.cluster, number)
         self._thread = ThreadPoolExecutor(1, thread_name_prefix=f"wwkde-shard-{number}")
@@ -174,7 +175,9 @@ class Owner:
             if self._is_draining:
                 shard.publish_all()
             else:
-                has_more = shard.publish_due(self.snapshot_seconds) and not self.is_behind
+                seconds = min((now - last_turn) * self.snapshot_share, STALL_SECONDS / 2)
+                has_more = shard.publish_due(seconds if self.is_behind else PUBLISH_SECONDS)
+                has_more &= not self.is_behind
             if expire_after and now > next_expiry and not self.is_behind:
                 shard.expire(time.time() - expire_after)
                 next_expiry = now + expire_after / 10

@@ -22,7 +22,6 @@ from wwkde_agents.owner import Owner, Resources
 from wwkde_agents.routing import Router
 from wwkde_agents.settings import WorkerSettings
 from wwkde_agents.shard import Surroundings
-from wwkde_agents.snapshots import checkpoint_pause
 from wwkde_agents.state.series import MonitorCache
 from wwkde_schemas.errors import UserError
 
@@ -33,6 +32,7 @@ DRAIN_SECONDS = 15.0
 CONCURRENT_RECOVERIES = 4
 # A shard with a longer queue is behind: its snapshots give way to input, and no key expires.
 BEHIND_RECORDS = 5000
+SNAPSHOT_SHARE = 0.5
 
 
 class Pipeline(LogsAsFaust, Service):
@@ -81,8 +81,8 @@ class Pipeline(LogsAsFaust, Service):
         )
 
     async def on_start(self) -> None:
-        self.prepare()
         self.before_start()
+        self.prepare()
         self.health.set_not_ready("joining the group")
         self.add_future(self._watch())
 
@@ -197,11 +197,11 @@ class Pipeline(LogsAsFaust, Service):
                 lag[tp] = max(end - (owner.shard.position(*tp) or 0), 0)
             if lag.get(tp, BEHIND_RECORDS) >= BEHIND_RECORDS:
                 behind.add(owner)
-        held, pause = self.intake.hold_reason(), checkpoint_pause(self.settings.runtime)
+        held = self.intake.hold_reason()
         waiting_since = now = time.time()
         for owner in self.owners.values():
             owner.is_behind = owner in behind or bool(held) or not self.intake.is_open
-            owner.snapshot_seconds = pause / len(self.owners)
+            owner.snapshot_share = SNAPSHOT_SHARE / len(self.owners)
             if owner.shard and owner.shard.ledger.unpublished:
                 _, since = next(iter(owner.shard.ledger.unpublished.values()))
                 waiting_since = min(waiting_since, since)

@@ -41,7 +41,13 @@ def attach(app: Any, *, registry: CollectorRegistry | None = None, **settings: A
 
 def add_pipeline(app: Any, settings: WorkerSettings, metrics: Metrics, health: Health) -> Pipeline:
     pipeline = Pipeline(app, settings, metrics, health)
-    pipeline.before_start = faust_hooks.install(app, pipeline.intake)
+    finish_hooks = faust_hooks.install(app, pipeline.intake)
+
+    def before_start() -> None:
+        _check_agents(app, pipeline.intake.sources)
+        finish_hooks()
+
+    pipeline.before_start = before_start
     changelog = app.topic(pipeline.intake.changelog, acks=False)
     pipeline.table = app.tables.add(
         faust_hooks.ShardTable(app, name=TABLE, changelog_topic=changelog, beacon=app.tables.beacon)
@@ -73,6 +79,16 @@ def _shortcoming(app: Any) -> str | None:
     if TABLE in app.tables:
         return f"it has a table called {TABLE}, whose changelog would be wwkde's too"
     return None
+
+
+def _check_agents(app: Any, sources: frozenset[str]) -> None:
+    for name, agent in app.agents.items():
+        shared = sources.intersection(agent.get_topic_names())
+        if shared and not name.startswith("wwkde."):
+            raise SettingsError(
+                f"agent {name} reads {min(shared)}, whose events are wwkde's whole batches; "
+                f"move it to another app"
+            )
 
 
 def _host(url: Any) -> str:

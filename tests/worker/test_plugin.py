@@ -1,3 +1,4 @@
+import asyncio
 import random
 import re
 import sys
@@ -76,3 +77,18 @@ def test_attaching_twice_is_refused():
     attach(app := faust.App("host", broker="kafka://127.0.0.1:1"))
     with pytest.raises(SettingsError, match="attached already"):
         attach(app)
+
+
+def test_an_agent_on_the_input_topic_is_refused_at_start(tmp_path):
+    async def start():
+        attach(app := faust.App("host", broker="kafka://127.0.0.1:1", datadir=tmp_path))
+
+        @app.agent(app.topic("sensor-readings"))
+        async def mine(stream):
+            async for _ in stream:
+                pass
+
+        await app.start()
+
+    with pytest.raises(SettingsError, match="mine reads sensor-readings"):
+        asyncio.run(start())

@@ -44,7 +44,7 @@ class _Options(rocksdb.RocksDBOptions):
     def __init__(self) -> None:
         super().__init__(use_rocksdict=True)
         self._cache = rocksdict.Cache(16 * 2**20)
-        self._buffers = rocksdict.WriteBufferManager(128 * 2**20, False)
+        self._buffers = rocksdict.WriteBufferManager(64 * 2**20, False)
 
     def as_options(self) -> rocksdict.Options:
         options, blocks = rocksdict.Options(raw_mode=True), rocksdict.BlockBasedOptions()

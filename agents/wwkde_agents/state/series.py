@@ -1,7 +1,10 @@
 """One key's bookkeeping, and the bound on how many estimators are decoded at a time."""
 
+import ctypes
 import logging
 import random
+import sys
+import time
 from array import array
 from dataclasses import dataclass, field
 
@@ -9,6 +12,10 @@ from wwkde_agents.state.records import Origin
 from wwkde_core.monitor import Monitor
 
 log = logging.getLogger(__name__)
+
+TRIM_SECONDS = 2.0
+# Only glibc has it, and only glibc needs it.
+_malloc_trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
 
 
 @dataclass(slots=True, eq=False)
@@ -43,7 +50,7 @@ class MonitorCache:
         self.nbytes = 0
         self._held: list[Series] = []
         self._random = random.Random(0)
-        self._has_warned = False
+        self._next_trim: float | None = None
 
     def hold(self, series: Series, monitor: Monitor) -> None:
         """Adds a monitor, or notes that it has grown."""
@@ -53,11 +60,8 @@ class MonitorCache:
         size = monitor.nbytes
         self.nbytes += size - series.cached_bytes
         series.cached_bytes = size
-        if self.nbytes > self.capacity and not self._has_warned:
-            log.warning("the estimators outgrow --cache-mb; raise it if the worker falls behind")
-            self._has_warned = True
-        while self.nbytes > self.capacity:
-            self.release(self._random.choice(self._held))
+        if self.nbytes > self.capacity:
+            self._evict()
 
     def release(self, series: Series) -> None:
         if series.monitor is None:
@@ -68,3 +72,15 @@ class MonitorCache:
             last.cache_slot = series.cache_slot
         self.nbytes -= series.cached_bytes
         series.monitor, series.cached_bytes = None, 0
+
+    def _evict(self) -> None:
+        while self.nbytes > self.capacity:
+            self.release(self._random.choice(self._held))
+        if self._next_trim is None:
+            log.warning("the estimators outgrow --cache-mb; raise it if the worker falls behind")
+        if (now := time.monotonic()) > (self._next_trim or 0):
+            self._next_trim = now + TRIM_SECONDS
+            # Growing estimators do not fit the holes that smaller ones leave, which would come to
+            # as much memory again.
+            if _malloc_trim:
+                _malloc_trim(0)
