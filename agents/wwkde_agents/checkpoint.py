@@ -19,6 +19,10 @@ from wwkde_agents.state.store import LocalStore
 TRANSACTION_SECONDS = 30
 ANY_PARTITION = -1
 _POLL_SECONDS = 0.5
+_SMALL_CLUSTER = (
+    "with fewer than three brokers, lower their transaction.state.log.replication.factor and "
+    "transaction.state.log.min.isr"
+)
 _FENCED = "the broker has ended its transaction: it timed out, or another worker took over"
 # confluent-kafka turns a fatal error into SystemError when a callback is served in the same call.
 _CLIENT_ERRORS = (KafkaException, SystemError)
@@ -79,7 +83,10 @@ class Committer:
     def fence(self) -> None:
         """Shuts out every earlier owner of the shard, and aborts what it had left open."""
         if self._transactional:
-            self._finish("start transactions", self._producer.init_transactions)
+            try:
+                self._finish("start transactions", self._producer.init_transactions)
+            except Interrupted as error:
+                raise Interrupted(f"{error}; {_SMALL_CLUSTER}") from None
         # Otherwise each topic's first record would wait up to a second for its metadata.
         for topic in self.limits:
             with suppress(KafkaException):

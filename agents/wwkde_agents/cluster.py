@@ -69,9 +69,16 @@ class Cluster:
         if taken := set(own) & {*topics.input_topic, *outputs}:
             raise TopicError(f"topic {taken.pop()} is the worker's own; choose another name")
         inputs = admin.ensure_public()
+        shards = topics.partitions or max(info.partitions for info in inputs)
+        if not topics.create_topics and not any(map(admin.describe, own)):
+            raise TopicError(
+                f"the worker's own topics do not exist, and --no-create-topics is set; create "
+                f"{own[0]} ({shards} partitions, cleanup.policy=compact), {own[1]} ({shards} "
+                f"partitions) and {own[2]} (1 partition, cleanup.policy=compact)"
+            )
         self.changelog = admin.ensure(
             own[0],
-            partitions=topics.partitions or max(info.partitions for info in inputs),
+            partitions=shards,
             exact=False,
             compacted=True,
             config=CHANGELOG_CONFIG,

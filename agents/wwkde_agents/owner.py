@@ -211,6 +211,8 @@ class Owner:
                 break
             except Interrupted as error:
                 self._report(error)
+                if self._is_draining:
+                    raise
                 await self._pause(RETRY_SECONDS[0])
                 self._check_alive()
                 since = time.monotonic()

@@ -22,7 +22,7 @@ from wwkde_schemas.errors import UserError
 log = logging.getLogger(__name__)
 
 METADATA_SECONDS = 5  # How soon an input topic's new partitions are noticed.
-LEAVE_SECONDS = 8.0
+LEAVE_SECONDS = 3.0
 
 
 class _WithoutProducer(BootStrategy):

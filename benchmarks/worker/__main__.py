@@ -13,6 +13,7 @@ from tests.support import Cluster, KafkaBroker
 LOADS = {
     "few-keys": loads.few_keys,
     "latency": loads.latency,
+    "unkeyed": loads.unkeyed,
     "many-keys": loads.many_keys,
     "steady": loads.steady,
     "memory": loads.memory,

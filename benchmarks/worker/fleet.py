@@ -1,4 +1,4 @@
-"""Sensors that report in turn, keyed by name, through a producer with default settings."""
+"""Sensors that report in turn, through a producer with default settings."""
 
 import itertools
 import time
@@ -10,7 +10,13 @@ BURST = 500
 
 
 def send(
-    broker: str, topic: str, keys: int, readings: int, rate: float | None = None, turn: int = 1
+    broker: str,
+    topic: str,
+    keys: int,
+    readings: int,
+    rate: float | None = None,
+    turn: int = 1,
+    is_keyed: bool = True,
 ) -> int:
     """Sends `readings` in all, at `rate` a second or at once. Returns their size in bytes.
 
@@ -26,7 +32,7 @@ def send(
             time.sleep(max(started + sent / rate - time.perf_counter(), 0))
         values = rng.normal(20, 2, min(BURST, readings - sent)).tolist()
         for value, (name, form) in zip(values, sensors, strict=False):
-            producer.produce(topic, body := form % value, name)
+            producer.produce(topic, body := form % value, name if is_keyed else None)
             size += len(name) + len(body)
         producer.poll(0)
         while len(producer) > 90_000:

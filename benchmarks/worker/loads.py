@@ -39,13 +39,13 @@ class Bench:
     def worker(self, app_id: str) -> WorkerProcess:
         return WorkerProcess(self.kafka.address, app_id, self.folder / app_id)
 
-    def fill(self, keys: int, readings: int, turn: int = 1) -> str:
+    def fill(self, keys: int, readings: int, turn: int = 1, is_keyed: bool = True) -> str:
         app_id = f"bench-{uuid.uuid4().hex[:8]}"
         topic = self.kafka.create_topic(topics_of(app_id).input, PARTITIONS)
-        fleet.send(self.kafka.address, topic, keys, readings, turn=turn)
+        fleet.send(self.kafka.address, topic, keys, readings, turn=turn, is_keyed=is_keyed)
         return app_id
 
-    def learn(self, app_id: str, keys: int, readings: int) -> tuple[float, float, float]:
+    def learn(self, app_id: str, readings: int) -> tuple[float, float, float]:
         """Readings a second, CPU seconds a reading, and peak megabytes."""
         with self.worker(app_id) as worker:
             # From the first shard's being ready to the commit of the last reading.
@@ -56,13 +56,13 @@ class Bench:
             cpu = worker.metrics()["process_cpu_seconds_total"] - cpu
             megabytes = peak_megabytes(worker)
             worker.stop()
-        self.learned[keys] = (app_id, rate)
         return rate, cpu / readings, megabytes
 
     def app_that_knows(self, keys: int) -> tuple[str, float]:
         if keys not in self.learned:
             readings = self.backlog_size(keys)
-            self.learn(self.fill(keys, readings), keys, readings)
+            app_id = self.fill(keys, readings)
+            self.learned[keys] = (app_id, self.learn(app_id, readings)[0])
         return self.learned[keys]
 
     def backlog_size(self, keys: int) -> int:
@@ -96,7 +96,8 @@ def backlog(bench: Bench, keys: int, targets: dict[str, float]) -> Iterator[Row]
     readings = bench.backlog_size(keys)
     load, app_id = f"{keys:,} keys, backlog of {readings:,}", bench.fill(keys, readings)
     peers = {name: bench.peer(name, topics_of(app_id).input, readings) for name in PEERS}
-    rate, cpu, megabytes = bench.learn(app_id, keys, readings)
+    rate, cpu, megabytes = bench.learn(app_id, readings)
+    bench.learned[keys] = (app_id, rate)
     cost = f"{cpu * 1e6:.1f} µs of CPU each, {megabytes:.0f} MB"
     yield load, "wwkde worker", f"{rate:,.0f} readings/s; {cost}", ""
     for name, theirs in peers.items():
@@ -110,6 +111,13 @@ def few_keys(bench: Bench) -> Iterator[Row]:
 
 def many_keys(bench: Bench) -> Iterator[Row]:
     return backlog(bench, 10_000, {"quix": 1.2, "bare": 0.06})
+
+
+def unkeyed(bench: Bench) -> Iterator[Row]:
+    readings = bench.backlog_size(100) // 2
+    rate, cpu, _ = bench.learn(bench.fill(100, readings, is_keyed=False), readings)
+    result = f"{rate:,.0f} readings/s; {cpu * 1e6:.1f} µs of CPU each"
+    yield f"100 sensors with no Kafka key, backlog of {readings:,}", "wwkde worker", result, ""
 
 
 def steady(bench: Bench) -> Iterator[Row]:
@@ -143,7 +151,7 @@ def steady(bench: Bench) -> Iterator[Row]:
 def memory(bench: Bench) -> Iterator[Row]:
     keys, readings = 100_000, bench.backlog_size(100_000)
     app_id = bench.fill(keys, readings, turn=max(readings // keys // 50, 1))  # In 50 rounds.
-    rate, _, megabytes = bench.learn(app_id, keys, readings)
+    rate, _, megabytes = bench.learn(app_id, readings)
     load = f"100,000 keys, backlog of {readings:,}"
     yield load, "Peak resident memory", f"{megabytes:,.0f} MB", "< 1,500 MB"
     yield "", "wwkde worker", f"{rate:,.0f} readings/s", ""

@@ -56,6 +56,12 @@ def test_refused_writes_and_a_killed_broker(own_kafka, unique, tmp_path):
         rig.restart_broker()
         rig.verify()
 
+        worker = rig.take()
+        own_kafka.kill()
+        worker.wait_for(lambda: "will try again" in worker.output, "the outage to be noticed")
+        assert worker.stop() == 0
+        assert "Traceback" not in worker.output
+
 
 def test_a_crash_on_the_demos_broker_which_has_no_transactions(unique, tmp_path):
     host = Producer({"test.mock.num.brokers": 1, "log_level": 0})

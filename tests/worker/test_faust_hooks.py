@@ -19,7 +19,7 @@ from wwkde_agents.faust_hooks import Request, consumer, tables
 
 OVERRIDES = {
     hooks.BatchSchema: "loads_key loads_value",
-    consumer._Thread: "__post_init__ _create_worker_consumer",
+    consumer._Thread: "__post_init__ _create_worker_consumer on_thread_stop",
     hooks.BatchConsumer: "seek_to_committed verify_event_path _new_consumer_thread _getmany "
     "_to_message",
     hooks.ShardAssignor: "_perform_assignment _get_copartitioned_groups "

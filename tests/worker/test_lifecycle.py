@@ -3,7 +3,7 @@
 from confluent_kafka.admin import NewPartitions
 
 from tests.inputs.registry import READING_SCHEMA, Registry
-from tests.support import http_get, run_wwkde, wait_until
+from tests.support import http_get, run_wwkde, topics_of, wait_until
 from tests.worker.outputs import QUICK, history, keyed, latest, wait_for_counts
 from wwkde_agents.cluster import changelog_topic, repartition_topic
 
@@ -90,3 +90,11 @@ def test_a_registry_that_is_down_pauses_the_worker(kafka, start_worker):
         wait_for_counts(kafka, worker, {"a": 2})
         worker.wait_ready()
     assert kafka.read(worker.topics.rejected) == []
+
+
+def test_missing_topics_of_its_own_are_named_together(kafka, start_worker, unique):
+    for role, topic in vars(topics_of(unique)).items():
+        kafka.create_topic(topic, 2, {"cleanup.policy": "compact"} if role == "density" else {})
+    line = refusal(start_worker("--no-create-topics", wait=False))
+    for name in ("states-changelog (2 partitions", "repartition (2 partitions", "layout (1"):
+        assert f"{unique}-{name}" in line

@@ -43,6 +43,11 @@ class _Thread(LogsAsFaust, driver.AIOKafkaConsumerThread):
         consumer._fetch_max_wait_ms = int(FETCH_SECONDS * 1000)
         return consumer
 
+    async def on_thread_stop(self) -> None:
+        # With the broker away, aiokafka lets the cancellation of its own fetch escape.
+        with suppress(asyncio.CancelledError):
+            await super().on_thread_stop()
+
     async def fetch(
         self, requests: Mapping[TP, Request], others: set[TP], changelog: str
     ) -> tuple[list[Batch], dict[TP, list[Any]]]:

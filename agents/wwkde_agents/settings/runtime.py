@@ -35,7 +35,7 @@ class RuntimeSettings:
         1_000_000, help="keys that one worker takes on; readings of further keys are rejected"
     )
     cache_mb: int = setting(
-        512, help="megabytes of decoded estimators; the rest are read from RocksDB when needed"
+        384, help="megabytes of decoded estimators; the rest are read from RocksDB when needed"
     )
 
     def __post_init__(self) -> None:
