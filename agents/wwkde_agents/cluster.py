@@ -90,6 +90,7 @@ class Cluster:
         self._ids_lock = threading.Lock()
         self._ids: dict[str, str] | str = {}  # Or why there are none.
         self._ids_asked = float("-inf")
+        self._id_history: dict[str, list[str]] = {}
 
     def source_ids(self, since: float) -> dict[str, str]:
         """Kafka's id of each topic that is read, asked for after the monotonic time `since`.
@@ -149,7 +150,15 @@ class Cluster:
                     f"topic {info.name} was recreated or given more partitions while in use; "
                     f"start afresh with a new --app-id"
                 )
-        return {name: found[name][0] for name in (*inputs, self.repartition.name)}
+        ids = {name: found[name][0] for name in (*inputs, self.repartition.name)}
+        for name, topic_id in ids.items():
+            # Going back to an old id would pass for a second recreation, and a second reading.
+            known = self._id_history.setdefault(name, [topic_id])
+            if topic_id in known[:-1]:
+                raise Interrupted(f"a broker has not yet heard that topic {name} was recreated")
+            if topic_id != known[-1]:
+                known.append(topic_id)
+        return ids
 
 
 def read_partition(

@@ -2,13 +2,19 @@
 
 import base64
 import json
+import threading
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from tests.worker.test_ledger import Store
 from wwkde_agents import forwarding
+from wwkde_agents.layout import Layout
 from wwkde_agents.routing import Narrowing, Router
+from wwkde_agents.topics import TopicInfo
+from wwkde_core import EstimatorSettings
+from wwkde_schemas.errors import UserError
 
 SAMPLES = Path(__file__).with_name("samples")
 
@@ -44,3 +50,24 @@ def test_a_stored_routing_rule_keeps_its_meaning(rule, home):
     router = Router(1000)
     router.narrow(Narrowing(kind=1, rules=[rule]))
     assert router.home("boiler-1/temp") == home
+
+
+def test_layout_records_of_format_1():
+    facts = [
+        b'{"version":1,"shards":4,"topic_ids":{"log":"a","moved":"b"},"estimator":'
+        b'{"half_life":500.0,"kernel_order":7,"penalty_factor":1.25,"freeze_after":null}}',
+        b'{"version":1,"narrowing":{"kind":0,"rules":["murmur2","murmur2-device"]}}',
+    ]
+    cluster = SimpleNamespace(
+        app_id="app",
+        shards=4,
+        changelog=TopicInfo("log", 4, "a"),
+        repartition=TopicInfo("moved", 4, "b"),
+        layout=TopicInfo("layout", 1, "c"),
+        producer=lambda _: None,
+        read=lambda *_: [[SimpleNamespace(value=lambda fact=fact: fact) for fact in facts]],
+    )
+    layout = Layout(cluster, threading.Event())
+    assert layout.join(EstimatorSettings(500, 7, 1.25)) == [(0, ["murmur2", "murmur2-device"])]
+    with pytest.raises(UserError, match="learned with --kernel-order 7"):
+        layout.join(EstimatorSettings(500, 3, 1.25))
