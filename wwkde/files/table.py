@@ -86,6 +86,7 @@ class _Table:
             values[:, place] = self._numbers[at].read(columns[at], lines)
             series[:, place] = self._series_of(at, cells)
         is_number = ~np.isnan(values)
+        self._refuse_reordered_header(cells, np.flatnonzero(~is_number.any(axis=1)).tolist())
         if (is_nameless := ((series == _NO_SERIES) & is_number).any(axis=1)).any():
             cause = "whose sensor name is empty or too long"
             example = quote(columns[self._roles.key or 0][int(is_nameless.argmax())])
@@ -93,6 +94,18 @@ class _Table:
         is_kept = is_number & (series != _NO_SERIES)
         rows = np.nonzero(is_kept)[0]
         return Readings(series[is_kept], values[is_kept], self._times(cells)[rows], lines[rows])
+
+    def _refuse_reordered_header(self, cells: Cells, rows_without_numbers: list[int]) -> None:
+        """Files joined end to end can order their columns differently, which would mix series."""
+        names = [name.casefold() for name in self._names]
+        for row in rows_without_numbers:
+            if cells.columns[0][row].strip().casefold() in names:
+                again = [column[row].strip().casefold() for column in cells.columns]
+                if again != names and sorted(again) == sorted(names):
+                    raise FileError(
+                        f"line {cells.lines[row]} repeats the header with its columns in another "
+                        "order; split the file there"
+                    )
 
     def _adopt_numeric_columns(self, cells: Cells) -> None:
         """Every block is asked, since a sensor can be silent or "offline" for a long time."""
