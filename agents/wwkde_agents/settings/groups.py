@@ -34,7 +34,7 @@ class ModelSettings:
         help="select γ on this many readings and then keep it, for a much smaller state",
     )
     alert_threshold: float = setting(
-        DEFAULT_ALERT_THRESHOLD, help="the score that raises an alert; more is quieter"
+        DEFAULT_ALERT_THRESHOLD, help="the evidence that raises an alert; more is quieter"
     )
 
     def __post_init__(self) -> None:
