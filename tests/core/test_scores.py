@@ -28,6 +28,15 @@ def test_p_values_are_calibrated(kind, seed):
         assert 0.5 <= np.mean(p_values < level) / level <= 1.5, level
 
 
+@pytest.mark.parametrize("kind", ["normal", "exponential", "student"])
+def test_small_p_values_are_right_on_average(kind):
+    shares = []
+    for seed in range(30):
+        density = density_of(STATIONARY[kind](rng(seed, 2), 100_000))
+        shares.append(np.mean(density.p_value(STATIONARY[kind](rng(seed, 3), 100_000)) < 1e-3))
+    assert np.mean(shares) == pytest.approx(1e-3, rel=0.08)
+
+
 @pytest.mark.parametrize("half_gap", [5, 6, 8, 30])
 @pytest.mark.parametrize("n", [5_000, 100_000])
 def test_a_value_between_two_modes_is_flagged(half_gap, n):

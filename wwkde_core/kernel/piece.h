@@ -71,5 +71,8 @@ typedef struct {
     bool strained; /* the finest row was taken, and it still blurs more than chance explains */
 } Smoothed;
 
+/* Gives the faint parts of the pdf the mass that the readings have there. */
+void calibrate_tails(const Piece *piece, double step, Smoothed *pdf);
+
 /* False if no row follows the readings, which then need cutting into smaller pieces. */
 bool smooth(const Piece *piece, Smoothed *result);

@@ -234,6 +234,7 @@ bool smooth(const Piece *piece, Smoothed *result) {
         *result = curved;
         found = true;
     }
+    if (found) calibrate_tails(piece, shape.step, result);
     result->spread = shape.spread;
     return found;
 }
