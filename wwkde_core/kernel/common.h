@@ -28,6 +28,13 @@ static inline double midpoint(double a, double b) { return a / 2 + b / 2; }
 /* Floats a rounding step or two apart are one value. */
 static inline bool same_value(double a, double b) { return fabs(a - b) <= 2 * DBL_EPSILON * fabs(a); }
 
+/* How many of the sorted values are at or below x. */
+static inline int count_up_to(const double *sorted, int count, double x) {
+    int first = 0;
+    for (; count > 1; count -= count / 2) first += count / 2 & -(int)(sorted[first + count / 2] <= x);
+    return first + (count && sorted[first] <= x);
+}
+
 /* realloc that never returns NULL: without memory no estimate can go on. */
 void *resize(void *block, size_t size);
 

@@ -19,14 +19,10 @@ static inline size_t curve_bytes(const Curve *curve) {
     return sizeof(Curve) + 2 * sizeof(double) * (size_t)(curve->knots + curve->atoms);
 }
 
-/* How many of the sorted values are at or below x. */
-static inline int count_up_to(const double *sorted, int count, double x) {
-    int first = 0;
-    for (; count > 1; count -= count / 2) first += count / 2 & -(int)(sorted[first + count / 2] <= x);
-    return first + (count && sorted[first] <= x);
-}
-
 double pdf_at(const Curve *curve, double x);
+
+/* The area of a piecewise-linear pdf where it is at most `level`. */
+double area_up_to(const double *x, const double *y, int knots, double level);
 
 /* -log10 of the p-value. One pass over the knots. */
 double score_at(const Curve *curve, double x);

@@ -74,12 +74,7 @@ int merge_cells(const Sketch *sketch, Cell *cells, int count) {
         for (int i = 0; i < count; i++) {
             Cell cell = cells[i];
             bool next_is_cheaper = i + 2 < count && costs[i + 1] < costs[i] / 2;
-            if (i + 1 < count && costs[i] <= dearest && !next_is_cheaper) {
-                const Cell *next = &cells[++i];
-                cell.high = next->high;
-                cell.weight += next->weight;
-                for (int band = 0; band < BANDS - 1; band++) cell.older[band] += next->older[band];
-            }
+            if (i + 1 < count && costs[i] <= dearest && !next_is_cheaper) absorb(&cell, &cells[++i]);
             cells[kept++] = cell;
         }
         count = kept;

@@ -1,7 +1,5 @@
 #include "outline.h"
 
-#include "curve.h"
-
 /* Knots stand at equal steps of the log-odds, out to this. */
 #define WIDEST_LOG_ODDS 6.0
 /* A fence leaves this much outside, so that a few earlier faults do not hide the next. */

@@ -22,11 +22,8 @@ static double atom_mass_at(const Curve *curve, double x) {
     return 0;
 }
 
-/* The mass where the pdf is at most `level`, plus that of the atoms of at most `mass`. */
-static double mass_no_likelier(const Curve *curve, double level, double mass) {
-    const double *x = curve_x(curve), *y = curve_y(curve), *masses = curve_masses(curve);
-    int knots = curve->knots, atoms = curve->atoms;
-    double doubled = 0, in_atoms = 0;
+double area_up_to(const double *x, const double *y, int knots, double level) {
+    double doubled = 0;
     for (int i = 0; i < knots - 1; i++) {
         double low = lesser(y[i], y[i + 1]), high = greater(y[i], y[i + 1]), width = x[i + 1] - x[i];
         if (high <= level)
@@ -34,8 +31,15 @@ static double mass_no_likelier(const Curve *curve, double level, double mass) {
         else if (low < level)
             doubled += width * (low + level) * ((level - low) / (high - low));
     }
-    for (int i = 0; i < atoms; i++) in_atoms += masses[i] <= mass ? masses[i] : 0;
-    return doubled / 2 + in_atoms;
+    return doubled / 2;
+}
+
+/* The mass where the pdf is at most `level`, plus that of the atoms of at most `mass`. */
+static double mass_no_likelier(const Curve *curve, double level, double mass) {
+    const double *masses = curve_masses(curve);
+    double in_atoms = 0;
+    for (int i = 0, atoms = curve->atoms; i < atoms; i++) in_atoms += masses[i] <= mass ? masses[i] : 0;
+    return area_up_to(curve_x(curve), curve_y(curve), curve->knots, level) + in_atoms;
 }
 
 /* Half the distance, which cannot overflow, from x to the nearest mass. */

@@ -32,11 +32,7 @@ static void rank_cells(const Piece *piece, const Shape *shape, Ranks *ranks) {
 }
 
 static double quantile(const Ranks *ranks, double q) {
-    int low = 0, high = ranks->count - 1;
-    while (high - low > 1) {
-        int middle = (low + high) / 2;
-        *(ranks->share[middle] <= q ? &low : &high) = middle;
-    }
+    int low = count_up_to(ranks->share + 1, ranks->count - 2, q), high = low + 1;
     double along = clamp((q - ranks->share[low]) / (ranks->share[high] - ranks->share[low]), 0, 1);
     return ranks->x[low] + along * (ranks->x[high] - ranks->x[low]);
 }

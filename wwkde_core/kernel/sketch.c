@@ -1,8 +1,6 @@
 /* The recursive update: counting readings into cells. */
 #include "sketch.h"
 
-/* Weights are scaled back when the newest reaches this, so they stay in range for ever. */
-#define HEAVIEST 65536.0
 /* A cell that has faded to this fraction of one new reading is forgotten. */
 #define FADED 1e-6
 /* A cell is full at this multiple of the average, and never below FULL_READINGS. */
@@ -51,8 +49,6 @@ static double full_weight(const Sketch *sketch, double total, double newest) {
     return greater(sketch->full_share * total, FULL_READINGS * newest);
 }
 
-static int most_pending(const Sketch *sketch) { return sketch->settings.budget / 3; }
-
 static Cell scaled(Cell cell, double factor) {
     cell.weight *= factor;
     for (int band = 0; band < BANDS - 1; band++) cell.older[band] *= factor;
@@ -65,9 +61,7 @@ static int append(Cell *cells, int count, Cell cell) {
         cells[count] = cell;
         return count + 1;
     }
-    last->high = cell.high;
-    last->weight += cell.weight;
-    for (int band = 0; band < BANDS - 1; band++) last->older[band] += cell.older[band];
+    absorb(last, &cell);
     return count;
 }
 

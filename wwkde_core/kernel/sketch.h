@@ -18,6 +18,8 @@
 /* Each pending reading can add a cell of its own and cut another in two. */
 #define MAX_CELLS (MAX_BUDGET + 2 * MAX_PENDING)
 #define RECENT_STEPS 48
+/* Weights are scaled back when the newest reaches this, so they stay in range for ever. */
+#define HEAVIEST 65536.0
 
 /* Readings in [low, high]. Cells are sorted and disjoint; a point cell holds one exact value. */
 typedef struct {
@@ -50,6 +52,15 @@ typedef struct {
 } Sketch;
 
 static inline bool is_point(const Cell *cell) { return same_value(cell->low, cell->high); }
+
+/* Extends a cell over the one that follows it. */
+static inline void absorb(Cell *cell, const Cell *next) {
+    cell->high = next->high;
+    cell->weight += next->weight;
+    for (int band = 0; band < BANDS - 1; band++) cell->older[band] += next->older[band];
+}
+
+static inline int most_pending(const Sketch *sketch) { return sketch->settings.budget / 3; }
 
 void sketch_init(Sketch *sketch, Settings settings);
 void sketch_release(Sketch *sketch);

@@ -49,9 +49,9 @@ static bool header_is_sound(const Sketch *sketch) {
            within(settings->kernel_order, 1, 7) && settings->kernel_order % 2 &&
            within(settings->budget, MIN_BUDGET, MAX_BUDGET) && sketch->n < UINT64_MAX / 2 &&
            within(sketch->frozen_row, -1, ROWS - 1) && within(sketch->cell_count, 0, settings->budget) &&
-           within(sketch->pending_count, 0, settings->budget / 3 - 1) &&
+           within(sketch->pending_count, 0, most_pending(sketch) - 1) &&
            (sketch->n > 0) == (sketch->cell_count + sketch->pending_count > 0) &&
-           within(sketch->newest, 1, 65536) && within(sketch->total, sketch->n > 0, most_weight) &&
+           within(sketch->newest, 1, HEAVIEST) && within(sketch->total, sketch->n > 0, most_weight) &&
            within(sketch->full_share, 0, 1) && isfinite(sketch->previous) &&
            within(sketch->changed_weight, 0, most_weight);
 }

@@ -68,8 +68,7 @@ int table_last_row(const Table *table) {
     int row = ROWS - 1;
     if (table->finest >= narrowest) {
         /* Rows past the first to reach the finest bandwidth differ only in their oldest readings. */
-        row = ceil(clamp(log(table->scale / table->finest) / table->stream->log_k[0] * 2 * ROWS - 1, 0, row));
-        return row;
+        return ceil(clamp(log(table->scale / table->finest) / table->stream->log_k[0] * 2 * ROWS - 1, 0, row));
     }
     return floor(clamp(log(table->scale / narrowest) / table->stream->log_k[0] * 2 * ROWS - 1, -1, row));
 }

@@ -1,6 +1,7 @@
 /* A bandwidth that suits the bulk misjudges the faint parts of a pdf by tens of percent. That is
  * nothing to the squared error, but it is the whole of a small p-value. So the faint parts are
  * scaled, in a way that keeps their order, to hold the share of the readings that lie there. */
+#include "curve.h"
 #include "piece.h"
 
 /* The faint parts hold this many readings, or this share if that is more. */
@@ -17,15 +18,7 @@ static double part_below(double a, double b, double level) {
     return high <= level ? 1 : low >= level ? 0 : (level - low) / (high - low);
 }
 
-static double area_below(const Smoothed *pdf, double level) {
-    double area = 0;
-    for (int i = 1; i < pdf->knots; i++) {
-        double a = pdf->y[i - 1], b = pdf->y[i];
-        if (lesser(a, b) < level)
-            area += (pdf->x[i] - pdf->x[i - 1]) * part_below(a, b, level) * midpoint(lesser(a, level), lesser(b, level));
-    }
-    return area;
-}
+static double area_below(const Smoothed *pdf, double level) { return area_up_to(pdf->x, pdf->y, pdf->knots, level); }
 
 /* Moves `knot` to the segment that holds x. */
 static double height_at(const Smoothed *pdf, int *knot, double x) {
