@@ -17,7 +17,7 @@ from confluent_kafka import (
 from wwkde_agents.connection import BrokerError, client_config
 from wwkde_agents.errors import Cancelled, Interrupted
 from wwkde_agents.settings import WorkerSettings
-from wwkde_agents.topics import TopicAdmin, TopicError
+from wwkde_agents.topics import TopicAdmin, TopicError, id_of
 from wwkde_schemas.errors import UserError
 
 REQUEST_SECONDS = 5.0
@@ -142,8 +142,7 @@ class Cluster:
                 topic = answer.result()
             except KafkaException as error:
                 raise failure(f"find topic {name}", error.args[0]) from None
-            has_id = topic.topic_id.get_most_significant_bits()
-            found[name] = (str(topic.topic_id) if has_id else "", len(topic.partitions))
+            found[name] = (id_of(topic), len(topic.partitions))
         for info in own:
             if found[info.name] != (info.id, info.partitions):
                 raise TopicError(

@@ -45,7 +45,6 @@ class Intake:
         self.sources = frozenset({*settings.topics.input_topic, self._repartition})
         self.changelog = changelog_topic(settings.runtime.app_id)
         self.is_open = False
-        self.problem: str | None = None
         self._owners = owners
         try:
             self._decoder = Decoder(settings.inputs)

@@ -35,6 +35,11 @@ class TopicInfo:
     cleanup_policy: frozenset[str] | None = None  # None if the broker will not say.
 
 
+def id_of(description: Any) -> str:
+    """`TopicInfo.id`, from the admin client's description of a topic."""
+    return str(description.topic_id) if description.topic_id.get_most_significant_bits() else ""
+
+
 class TopicAdmin:
     """Every method blocks, and raises TopicError or BrokerError with a line for the user."""
 
@@ -107,7 +112,7 @@ class TopicAdmin:
         return TopicInfo(
             name,
             len(topic.partitions),
-            str(topic.topic_id) if topic.topic_id.get_most_significant_bits() else "",
+            id_of(topic),
             int(config.get("max.message.bytes") or DEFAULT_MAX_MESSAGE_BYTES),
             frozenset(policy.replace(" ", "").split(",")) if policy else None,
         )
