@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from wwkde.files.dates import has_date, is_time_of_day
+from wwkde.files.dates import is_time_of_day, looks_like_time
 from wwkde.files.numbers import looks_like_number
 from wwkde.files.options import MISSING_CELLS, FileOptions
 from wwkde.files.report import FileError, listed
@@ -100,7 +100,7 @@ def _holds_times(name: str, sample: list[str]) -> bool:
     def is_time(cell: str) -> bool:
         if looks_like_number(cell):
             return kind is TimeName.POSSIBLE and is_recent_instant(parse_number(cell) or 0)
-        return has_date(cell) or is_time_of_day(cell)
+        return looks_like_time(cell)
 
     return name.casefold() != "value" and sum(map(is_time, sample)) * 2 > len(sample)
 
