@@ -23,7 +23,7 @@ LIBRARY = PACKAGE / "_kernel.bin"
 # No fused or reordered arithmetic: a key that moves to another machine must round the same way.
 FLAGS = ["-std=c11", "-O3", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
 FLAGS += ["-Wall", "-Wextra", f"-I{KERNEL}"]
-LINKING = ["-shared", "-fPIC", "-fvisibility=hidden"]
+LINKING = ["-shared", "-fPIC", "-fvisibility=hidden", "-pthread"]
 
 
 def system_compiler() -> list[str] | None:

@@ -23,6 +23,7 @@ def track(
     """Gives each monitor its count of the readings, in order. Returns an `Outcome` for each.
 
     Where that has `changes`, unpark the monitor and take its `incidents` before its next readings.
+    Other threads run meanwhile, and must leave these monitors alone.
     """
     monitors = np.ascontiguousarray(addresses, np.uintp)
     counts, times = np.ascontiguousarray(counts, np.int64), np.ascontiguousarray(times, np.int64)

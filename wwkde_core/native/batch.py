@@ -12,4 +12,4 @@ class Outcome(Structure):
     )
 
 
-observe = declare("batch_observe", None, c_void_p, c_void_p, c_size_t, c_void_p, c_void_p, c_void_p)
+observe = declare("batch_observe", None, c_void_p, c_void_p, c_size_t, c_void_p, c_void_p, c_void_p, locks=False)

@@ -24,7 +24,7 @@ static void merge_runs(const Weighted *from, Weighted *to, int left, int middle,
 }
 
 void sort_weighted(Weighted *items, int count) {
-    static Weighted spare[MAX_SORTED];
+    Weighted spare[MAX_SORTED];
     Weighted *from = items, *to = spare;
     for (int run = 1; run < count; run *= 2) {
         for (int left = 0; left < count; left += 2 * run) {

@@ -1,7 +1,7 @@
 /* common/: what every folder of the kernel shares. docs/kernel.md maps the folders.
  *
- * Python calls the kernel with its interpreter lock held, so scratch arrays are static, and each
- * call is kept short. Arithmetic is never fused or reordered, so that a result depends on the
+ * Python holds its interpreter lock through every call but a batch's, so those are kept short.
+ * Scratch memory is each thread's own. Arithmetic is never fused or reordered, so that a result depends on the
  * readings and their order alone. */
 #pragma once
 
@@ -18,6 +18,11 @@
 
 /* Python's constructor of a bytes object, which the caller passes in. */
 typedef void *(*MakeBytes)(const void *data, ptrdiff_t size);
+
+/* Working memory that is too large for the stack. */
+#define SCRATCH static _Thread_local
+
+#define RARELY(condition) __builtin_expect(!!(condition), 0)
 
 #define PI 3.14159265358979323846
 

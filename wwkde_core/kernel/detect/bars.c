@@ -48,7 +48,7 @@ typedef struct {
     double least;   /* the smallest change that can count */
     double margin;  /* for youth */
     double weary;   /* for the excursions of late */
-    bool is_cyclic; /* its cycle makes most of its range */
+    const Cycles *cycles;
 } Ground;
 
 static Ground ground_of(const Signals *signals, const Model *model, const Reading *reading) {
@@ -57,13 +57,9 @@ static Ground ground_of(const Signals *signals, const Model *model, const Readin
     if (model->counter.is_counter && !model->texture.finest)
         step = lesser(step, STEADY_RATE_STEP * fabs(model->texture.last));
     double rounding = ROUNDING_STEPS * step * reading->per_unit;
-    const float *errors = model->cycles.error;
-    bool is_cyclic =
-        model->cycles.nodes > 3 * DAY_NODES &&
-        errors[BY_MEAN] > CYCLE_OVER_NOISE * (errors[model->cycles.best] + signals->usual[JUMP]);
     Ground ground = {lesser(rounding + LEAST_SCALE + 1e-13 * size, MOST_SIZE),
                      model->clock.rhythm && model_age(model) < DAY ? FIRST_DAY_MARGIN : 1,
-                     1 + WEARINESS * signals->burden, is_cyclic};
+                     1 + WEARINESS * signals->burden, &model->cycles};
     bool has_hardly_moved =
         model->texture.changes < clamp(signals->learned, LIVELY_CHANGES, FEWEST_MOVES);
     if (has_hardly_moved)
@@ -120,6 +116,11 @@ static void weigh_stray(const Signals *signals, const Ground *ground, double ran
     measure->shift = terms->stray;
 }
 
+static bool is_mostly_cycle(const Cycles *cycles, float noise) {
+    return cycles->nodes > 3 * DAY_NODES &&
+           cycles->error[BY_MEAN] > CYCLE_OVER_NOISE * (cycles->error[cycles->best] + noise);
+}
+
 /* A signal of one reading. Returns the ratio of this reading and the last together. */
 static double set_quick_bar(Signals *signals, const Ground *ground, Signal signal, double floor,
                             Measure *measure) {
@@ -140,7 +141,7 @@ static double set_quick_bar(Signals *signals, const Ground *ground, Signal signa
     if (greater(fabs(size), fabs(away)) < light / 4) return 0;
 
     double large = fabs(away) / (LARGE_SHARE * extremes_range(&signals->extremes, 1) + LEAST_SCALE);
-    if (ground->is_cyclic) large = greater(large, fabs(away) / (LARGE_BARS * light));
+    if (is_mostly_cycle(ground->cycles, signals->usual[JUMP])) large = greater(large, fabs(away) / (LARGE_BARS * light));
     double apart = fabs(size) / (eased * greater(lively * tail->bulk[side], floor));
     measure->ratio[signal] = greater(measure->ratio[signal], lesser(apart, large));
     signals->suspect[signal] = copysign(lesser(lesser(fabs(size) / light, large), 1e3), away);

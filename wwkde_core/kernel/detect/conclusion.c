@@ -25,7 +25,7 @@ static void move(Signals *signals, Model *model, Reading *reading, const Measure
     for (int side = 0; side < 2 && !with_cycles; side++)
         signals->span[side] = clamp(signals->span[side] + distance, -MOST_UNITS, MOST_UNITS);
     /* The weekly profile takes weeks to follow. */
-    signals->terms.usual_stray = clamp(fabs(distance) / 2, signals->terms.usual_stray, MOST_SIZE);
+    terms_allow_stray(&signals->terms, fabs(distance) / 2);
     signals_settle(signals, with_cycles ? local - distance : local, true);
 }
 

@@ -92,9 +92,8 @@ static void begin(Detector *detector, const Model *model, const Reading *reading
                        : reason == LEVEL    ? measure->shift
                                             : measure->size[reason];
     excursion->side = excursion->onset > 0 ? 1 : -1;
-    /* The next stray has to go further. */
     Terms *terms = &detector->signals.terms;
-    if (reason == LEVEL) terms->usual_stray = greater(terms->usual_stray, fabsf(terms->stray));
+    if (reason == LEVEL) terms_allow_stray(terms, fabsf(terms->stray));
     if (!excursion->is_job) return;
     excursion->longest = JOB_LATITUDE * job->duration + job_tolerance(model->clock.rhythm) / 2;
     excursion->largest = JOB_LATITUDE * job->peak;

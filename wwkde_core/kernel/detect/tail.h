@@ -32,7 +32,9 @@ typedef enum { OF_ONE_READING, OF_A_MEAN } TailKind;
 
 static inline void tail_offer(Tail *tail, double signal) {
     float *peak = &tail->peak[0][signal > 0];
-    *peak = greater(*peak, lesser(fabs(signal), MOST_SIZE));
+    float size = fabs(signal);
+    if (RARELY(!(size < MOST_SIZE))) size = MOST_SIZE;
+    *peak = *peak > size ? *peak : size;
 }
 
 /* Ends the blocks that are full and sets the bars; call every SHORTEST_TAIL_BLOCK readings. */

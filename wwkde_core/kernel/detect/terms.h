@@ -27,6 +27,11 @@ static inline void terms_note(Terms *terms, double value, double level, double m
     terms->stray_peak = greater(terms->stray_peak, fabsf(terms->stray));
 }
 
+/* The next stray has to go further than one of this size. */
+static inline void terms_allow_stray(Terms *terms, double size) {
+    terms->usual_stray = clamp(size, terms->usual_stray, MOST_SIZE);
+}
+
 int32_t term_at(double age);
 void terms_begin(Terms *terms, int32_t term);
 void terms_code(Codec *codec, Terms *terms);

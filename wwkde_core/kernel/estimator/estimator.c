@@ -87,7 +87,7 @@ API void *estimator_fit(const Sketch *sketch, MakeBytes make_bytes) {
 }
 
 API void *estimator_write(const Sketch *sketch, MakeBytes make_bytes) {
-    static uint8_t bytes[MAX_SKETCH_BYTES];
+    SCRATCH uint8_t bytes[MAX_SKETCH_BYTES];
     return make_bytes(bytes, sketch_write(sketch, bytes));
 }
 

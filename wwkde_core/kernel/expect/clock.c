@@ -21,6 +21,7 @@ void clock_init(Clock *clock) { *clock = (Clock){.now = NO_TIME, .latest = NO_TI
 static int hour_of_week(int64_t hour) { return floor_modulo(hour, WEEK_HOURS); }
 
 static void note_idle_hours(Clock *clock, int64_t from, int64_t to) {
+    if (from > 0 && (uint64_t)from / HOUR == (uint64_t)to / HOUR) return;
     int64_t first = floor_divide(from, HOUR), last = floor_divide(to, HOUR);
     if (last - first > WEEK_HOURS) return;
     for (int64_t hour = first + 1; hour <= last; hour++) {

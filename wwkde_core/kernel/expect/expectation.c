@@ -1,5 +1,7 @@
 #include "expect/expectation.h"
 
+#include <pthread.h>
+
 /* Readings are gathered onto their lattice when the scale is under this many steps. */
 #define COARSE_STEPS 1.5
 #define MOST_LATTICE_POINTS 256
@@ -14,17 +16,22 @@ typedef struct {
     Weighted *atom;
 } Parts;
 
-/* Scratch memory grows to fit, since a published shape can be of any size. */
-static void *scratch(void **block, size_t *room, size_t size) {
-    if (size > *room) *block = resize(*block, *room = size);
-    return *block;
+/* A published shape can be of any size, so this scratch memory is on the heap. */
+static pthread_key_t parts_key, curve_key;
+
+__attribute__((constructor)) static void make_keys(void) {
+    if (pthread_key_create(&parts_key, free) || pthread_key_create(&curve_key, free)) abort();
+}
+
+static void *scratch(pthread_key_t key, size_t size) {
+    void *block = resize(pthread_getspecific(key), size);
+    pthread_setspecific(key, block);
+    return block;
 }
 
 static Parts empty_parts(const Curve *shape) {
-    static void *block;
-    static size_t room;
     size_t knots = shape->knots + 6, atoms = shape->atoms + MOST_LATTICE_POINTS + 4;
-    double *x = scratch(&block, &room, 2 * sizeof(double) * (knots + atoms));
+    double *x = scratch(parts_key, 2 * sizeof(double) * (knots + atoms));
     return (Parts){0, 0, x, x + knots, (Weighted *)(x + 2 * knots)};
 }
 
@@ -64,8 +71,6 @@ static void scale_masses(Parts *parts, double factor) {
 
 static const Curve *curve_of(Parts *parts, const Curve *like) {
     Curve header = *like;
-    static void *block;
-    static size_t room;
     /* Atoms alone still get a pdf, of zero, as every density does. */
     if (parts->knots < 2) {
         double low = clamp(parts->atom[0].value, -LARGEST, LARGEST);
@@ -76,7 +81,7 @@ static const Curve *curve_of(Parts *parts, const Curve *like) {
         add_knot(parts, high + margin, 0);
     }
     header.knots = parts->knots, header.atoms = parts->atoms;
-    Curve *curve = scratch(&block, &room, curve_bytes(&header));
+    Curve *curve = scratch(curve_key, curve_bytes(&header));
     *curve = header;
     memcpy(curve->data, parts->x, parts->knots * sizeof(double));
     memcpy(curve->data + parts->knots, parts->y, parts->knots * sizeof(double));
@@ -112,7 +117,7 @@ static void add_stretched(Parts *parts, const Outlook *outlook, const Curve *sha
 
 /* Each point of the lattice takes the mass that is nearer to it than to any other. */
 static bool add_on_lattice(Parts *parts, const Outlook *outlook, const Curve *shape) {
-    static double borders[MOST_LATTICE_POINTS + 1];
+    SCRATCH double borders[MOST_LATTICE_POINTS + 1];
     double step = outlook->step, location = outlook->location, ends[2];
     if (!(outlook->scale < COARSE_STEPS * step)) return false;
     curve_quantile(shape, (double[]){0, 1}, ends, 2);

@@ -6,9 +6,13 @@
 
 #define FEATURES 12
 
+/* Rows are summed four floats at a time, so each has room for a multiple of four. */
+#define LANES 4
+#define ROW_START(row) (LANES * ((row) / LANES + 1) * (LANES / 2 * ((row) / LANES) + (row) % LANES))
+
 typedef struct {
     /* The lower triangle of Σ v vᵀ, row by row, where v is the features and then the target. */
-    float sums[(FEATURES + 1) * (FEATURES + 2) / 2];
+    float sums[ROW_START(FEATURES + 1)];
     float weights[FEATURES];
     float samples; /* their number, as faded */
 } Regression;

@@ -21,10 +21,16 @@ void texture_start(Texture *texture, double value) {
     *texture = (Texture){.last = value, .low.value = value, .high.value = value};
 }
 
+static inline bool has_decimals(double value, int digits) {
+    double scaled = fabs(value) * POWERS[digits];
+    /* Adding 2^52 rounds as rint does, and sooner. */
+    return scaled < 1e15 && (scaled + 0x1p52 - 0x1p52) / POWERS[digits] == fabs(value);
+}
+
 /* The fewest decimals, from `digits` up, that write the value; or -1. */
 static int decimals_of(double value, int digits) {
-    for (; digits <= MOST_DIGITS && fabs(value) * POWERS[digits] < 1e15; digits++)
-        if (rint(value * POWERS[digits]) / POWERS[digits] == value) return digits;
+    for (; digits <= MOST_DIGITS; digits++)
+        if (has_decimals(value, digits)) return digits;
     return -1;
 }
 
@@ -46,12 +52,23 @@ static void survey_change(Lattice *lattice, double from, double to) {
     *lattice = (Lattice){digits, step};
 }
 
+/* The usual case, in which a survey would change nothing. */
+static bool surely_fits(const Lattice *lattice, double from, double to) {
+    return lattice->digits < 0 || (lattice->step == 1 && has_decimals(to, lattice->digits) &&
+                                   has_decimals(from, lattice->digits));
+}
+
 static void learn_change(Texture *texture, double value) {
     double change = lesser(fabs(value - texture->last), DBL_MAX);
     if (!texture->finest || change < texture->finest) texture->finest = change;
-    survey_change(&texture->lattice, texture->last, value);
+    Lattice *lattice = &texture->lattice, *survey = &texture->survey;
+    bool agree = lattice->digits == survey->digits && lattice->step == survey->step;
+    if (!surely_fits(lattice, texture->last, value)) survey_change(lattice, texture->last, value);
     if (++texture->changes <= SURVEY_CHANGES) return;
-    survey_change(&texture->survey, texture->last, value);
+    if (agree)
+        *survey = *lattice;
+    else
+        survey_change(survey, texture->last, value);
     if (texture->changes < 2 * SURVEY_CHANGES) return;
     texture->lattice = texture->survey;
     texture->survey = (Lattice){0};
@@ -73,14 +90,14 @@ double rounding_step(const Texture *texture, double value) {
     return greater(unit, lesser(fabs(value), fabs(texture->last)) / 20);
 }
 
-static void learn_edge(Edge *edge, int side, double value, double location, double scale) {
+static inline void learn_edge(Edge *edge, int side, double value, double location, double scale) {
     double beyond = side * (value - edge->value);
     if (beyond > 0) {
         if (beyond > SLIVER * scale) edge->tested = 0;
         edge->value = value;
         edge->hits = 0;
     }
-    approach(&edge->hits, beyond >= 0 ? HIT_MEMORY : 0, 1.0 / HIT_MEMORY);
+    if (edge->hits || beyond >= 0) approach(&edge->hits, beyond >= 0 ? HIT_MEMORY : 0, 1.0 / HIT_MEMORY);
     if (beyond < 0 && side * (location - edge->value) > -REACH * scale)
         edge->tested = lesser(edge->tested + 1, HARD_TESTS);
 }
@@ -118,6 +135,7 @@ double repeat_chance(const Texture *texture) {
 
 static void learn_chance(float *chance, float *seen, bool happened, double memory) {
     *seen = lesser(*seen + 1, memory);
+    if (!*chance && !happened) return;
     approach(chance, happened, 1 / (*seen + 0.5));
     if (*chance < 1e-5f) *chance = 0;
 }
@@ -134,7 +152,7 @@ void texture_learn(Texture *texture, double value, double location, double scale
     if (value != texture->last) learn_change(texture, value);
     learn_edge(&texture->low, -1, value, location, scale);
     learn_edge(&texture->high, 1, value, location, scale);
-    approach(&texture->zeros, value == 0 ? HIT_MEMORY : 0, 1.0 / HIT_MEMORY);
+    if (texture->zeros || value == 0) approach(&texture->zeros, value == 0 ? HIT_MEMORY : 0, 1.0 / HIT_MEMORY);
     choose_rest(texture);
 }
 

@@ -20,12 +20,16 @@ static inline int64_t floor_divide(int64_t a, int64_t b) { return a / b - (a % b
 static inline int64_t floor_modulo(int64_t a, int64_t b) { return a % b + (a % b < 0 ? b : 0); }
 
 /* The weight of the newest of `count` values in a mean that remembers about `memory` of them. */
-static inline double mean_rate(double count, double memory) { return 1 / clamp(count, 1, memory); }
+static inline double mean_rate(double count, double memory) {
+    return count >= memory ? 1 / memory : 1 / clamp(count, 1, memory);
+}
 
 /* Moves a running mean, and keeps a fading one out of the slow subnormal range. */
 static inline void approach(float *mean, double value, double rate) {
     double moved = *mean + rate * (value - *mean);
-    *mean = fabs(moved) < 1e-30 ? 0 : clamp(moved, -MOST_SIZE, MOST_SIZE);
+    double size = fabs(moved);
+    if (RARELY(!(size <= MOST_SIZE))) moved = clamp(moved, -MOST_SIZE, MOST_SIZE);
+    *mean = RARELY(size < 1e-30) ? 0 : moved;
 }
 
 static inline void count_up(int32_t *count) { *count += *count < INT32_MAX; }

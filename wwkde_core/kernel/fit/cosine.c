@@ -7,7 +7,7 @@
 static double turn_re[4 * MAX_GRID], turn_im[4 * MAX_GRID];
 static int reversed[MAX_GRID];
 
-static void prepare(void) {
+__attribute__((constructor)) static void prepare(void) {
     for (int half = 1; half <= 2 * MAX_GRID; half *= 2)
         for (int j = 0; j < half; j++) {
             turn_re[half + j] = cos(PI * j / half);
@@ -79,8 +79,7 @@ static int reordered(int place, int size) {
 }
 
 void cosine_transform(double *pairs, int stride, int size) {
-    static double re[MAX_GRID], im[MAX_GRID];
-    if (!turn_re[1]) prepare();
+    double re[MAX_GRID], im[MAX_GRID];
     int unused_bits = __builtin_ctz(MAX_GRID / size);
     for (int i = 0; i < size; i++) {
         int from = reordered(reversed[i] >> unused_bits, size);
@@ -97,8 +96,7 @@ void cosine_transform(double *pairs, int stride, int size) {
 }
 
 void cosine_series(double *first, double *second, int size) {
-    static double re[MAX_GRID], im[MAX_GRID];
-    if (!turn_re[1]) prepare();
+    double re[MAX_GRID], im[MAX_GRID];
     int unused_bits = __builtin_ctz(MAX_GRID / size);
     re[0] = first[0], im[0] = second[0];
     re[1] = im[1] = 0; /* where mode size / 2 goes */

@@ -36,7 +36,7 @@ static void sum_reflected(double (*values)[2], int half, double (*sums)[2]) {
 static void take_step(const double *step, double variance, int half, double *restrict row,
                       double *restrict heights) {
     enum { ENERGY, LEVEL };
-    static double values[MAX_GRID][2], sums[2 * MAX_GRID + 1][2];
+    SCRATCH double values[MAX_GRID][2], sums[2 * MAX_GRID + 1][2];
     for (int i = 0; i < MAX_GRID; i++) {
         row[i] += step[i];
         values[i][ENERGY] = square(step[i]);
@@ -77,7 +77,7 @@ static Samples resample(const Layout *layout, const double *heights, double *res
 }
 
 bool draw_detail(Layout *layout, Smoothed *pdf) {
-    static double steps[STEPS + 1][MAX_GRID], kernels[MAX_MODES][BANDS], heights[MAX_GRID];
+    SCRATCH double steps[STEPS + 1][MAX_GRID], kernels[MAX_MODES][BANDS], heights[MAX_GRID];
     const Table *table = &layout->table;
     double selected = table_bandwidth(table, pdf->row, 0);
     double coarsest = lesser(COARSEST * selected, table->scale / 3), variances[STEPS + 1];

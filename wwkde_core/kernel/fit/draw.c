@@ -21,7 +21,7 @@
 /* Sums the cosine series at evenly spaced points, by Clenshaw's recurrence. */
 static void sum_series(const Table *table, const double *coefficients, int modes, double first,
                        double spacing, int count, double *restrict sums) {
-    static double doubled_cosine[MAX_PIECE_KNOTS], later[MAX_PIECE_KNOTS];
+    double doubled_cosine[MAX_PIECE_KNOTS], later[MAX_PIECE_KNOTS];
     double angle = PI * (first - table->start) / table->length, turn = PI * spacing / table->length;
     double c = cos(angle), s = sin(angle), turn_c = cos(turn), turn_s = sin(turn);
     for (int i = 0; i < count; i++) {
@@ -113,8 +113,8 @@ static int choose_knots(const double *x, const double *y, const double *toleranc
 }
 
 bool draw_samples(const Layout *layout, Samples samples, double reach, Smoothed *pdf) {
-    static double z[MAX_GRID], y[MAX_GRID], tolerances[MAX_GRID];
-    static int kept[MAX_GRID + 1];
+    double z[MAX_GRID], y[MAX_GRID], tolerances[MAX_GRID];
+    int kept[MAX_GRID + 1];
     const Piece *piece = layout->piece;
     const Axis *axis = layout->axis;
     bool too_many = samples.count > MOST_SAMPLES_KEPT;
@@ -152,7 +152,7 @@ bool draw_samples(const Layout *layout, Samples samples, double reach, Smoothed 
 /* Kernels above order 1 ring, so the pdf is zero where the row is negative and where no reading is
  * within a bandwidth. */
 bool draw_row(const Layout *layout, int row, Smoothed *pdf, double *influence) {
-    static double coefficients[MAX_MODES], heights[MAX_PIECE_KNOTS];
+    double coefficients[MAX_MODES], heights[MAX_PIECE_KNOTS];
     const Table *table = &layout->table;
     double bandwidth = table_bandwidth(table, row, 0), range = layout->high - layout->low;
     double wanted = lesser(bandwidth / KNOTS_PER_BANDWIDTH, layout->axis->curved ? 0.1 : INFINITY);

@@ -66,7 +66,7 @@ static void measure_end(const Piece *piece, double step, const Smoothed *pdf, in
 }
 
 static void follow_end(const Piece *piece, const Shape *shape, Smoothed *pdf, int side) {
-    static End end;
+    SCRATCH End end;
     measure_end(piece, shape->step, pdf, side, &end);
     double readings = piece_readings(piece);
     double sigmas = (side < 0 ? shape->hard_low : shape->hard_high) ? 2 * SIGMAS : SIGMAS;

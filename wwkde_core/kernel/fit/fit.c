@@ -112,8 +112,8 @@ static int take_atoms(CurveParts *parts, Cell *cells, int count, const bool *mar
 
 static void add_as_pieces(CurveParts *parts, Cell *cells, int count, double lowest, double highest,
                           int fewest) {
-    static Smoothed smoothed;
-    static bool marked[MAX_CELLS];
+    SCRATCH Smoothed smoothed;
+    SCRATCH bool marked[MAX_CELLS];
     if (count < fewest) {
         add_unsmoothed(parts, cells, count);
         return;
@@ -145,9 +145,9 @@ static void add_as_pieces(CurveParts *parts, Cell *cells, int count, double lowe
 }
 
 static CurveParts *parts_of(const Sketch *sketch) {
-    static Cell cells[MAX_CELLS];
-    static bool marked[MAX_CELLS];
-    static CurveParts parts;
+    SCRATCH Cell cells[MAX_CELLS];
+    SCRATCH bool marked[MAX_CELLS];
+    SCRATCH CurveParts parts;
     int count = sketch_cells(sketch, cells);
     parts.stream = stream_of(sketch, cells, count);
     parts.knots = parts.atoms = parts.attempts = 0;
@@ -179,8 +179,11 @@ static double spread_of_atoms(const CurveParts *parts) {
 int selected_row(const Sketch *sketch) { return parts_of(sketch)->row; }
 
 const Curve *fit(const Sketch *sketch) {
-    static Curve *curve;
-    if (!curve) curve = resize(NULL, sizeof(Curve) + 2 * sizeof(double) * (MAX_KNOTS + MAX_CELLS));
+    SCRATCH union {
+        Curve curve;
+        uint8_t bytes[sizeof(Curve) + 2 * sizeof(double) * (MAX_KNOTS + MAX_CELLS)];
+    } room;
+    Curve *curve = &room.curve;
     CurveParts *parts = parts_of(sketch);
     bool smooth = parts->row >= 0;
     curve->tail_scale =

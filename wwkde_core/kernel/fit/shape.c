@@ -60,7 +60,7 @@ static double depth(const Ranks *ranks, int side, double share) {
 /* The usual distance from a repeated value to the next one of comparable weight, so that a
  * coarse lattice is found even when a finer one is mixed in. */
 static double rounding_step(const Piece *piece) {
-    static Weighted distances[MAX_CELLS];
+    Weighted distances[MAX_CELLS];
     const Cell *cells = piece->cells;
     int found = 0;
     double tied = 0;
@@ -83,7 +83,7 @@ static double rounding_step(const Piece *piece) {
 }
 
 static double typical_cell_width(const Piece *piece) {
-    static double widths[MAX_CELLS];
+    double widths[MAX_CELLS];
     for (int i = 0; i < piece->count; i++) widths[i] = piece->cells[i].high - piece->cells[i].low;
     return ranked(widths, piece->count, piece->count / 3);
 }
@@ -163,7 +163,7 @@ static void choose_axes(const Piece *piece, const Ranks *ranks, Shape *shape) {
 }
 
 Shape shape_of(const Piece *piece) {
-    static Ranks ranks;
+    SCRATCH Ranks ranks;
     Shape shape = {.step = rounding_step(piece), .cell_width = typical_cell_width(piece)};
     shape.low = piece->cells[0].low - shape.step / 2;
     shape.high = piece->cells[piece->count - 1].high + shape.step / 2;

@@ -84,7 +84,7 @@ static bool select_and_draw(Layout *layout, Smoothed *result) {
 
 /* Only where the grid held the selection back: elsewhere the selected row is the estimate. */
 static void add_detail(Layout *layout, Smoothed *result) {
-    static Smoothed detailed;
+    SCRATCH Smoothed detailed;
     const Table *table = &layout->table;
     double bandwidth = table_bandwidth(table, result->row, 0), noise = 1 / sqrt(table->readings);
     if (table->stream->frozen_row >= 0 || table->modes < SELECTION_GRID / 2 ||
@@ -110,8 +110,8 @@ static void drop_inner_zeros(Smoothed *pdf) {
 }
 
 bool smooth_piece(const Piece *piece, Smoothed *result) {
-    static Layout straight, curved;
-    static Smoothed on_curved;
+    SCRATCH Layout straight, curved;
+    SCRATCH Smoothed on_curved;
     Shape shape = shape_of(piece);
     Layout *chosen = NULL;
     if (shape.straight.width) {

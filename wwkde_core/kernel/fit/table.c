@@ -49,7 +49,7 @@ static void weigh_dependence(Table *table) {
 }
 
 void table_transform(Table *table, const Piece *piece, double (*spans)[2], int size) {
-    static double grid[MAX_GRID][BANDS];
+    double grid[MAX_GRID][BANDS];
     memset(grid, 0, size * sizeof *grid);
     double per_length = size / table->length, per_weight = 1 / piece->weight;
     for (int i = 0; i < piece->count; i++) {

@@ -15,8 +15,10 @@
 typedef uint32_t Code;
 
 static inline Code encode_number(double x, double origin) {
-    if (isnan(x)) return FROM_ORIGIN - 1;
-    x = clamp(x, -LARGEST_CODED, LARGEST_CODED);
+    if (RARELY(!(fabs(x) < LARGEST_CODED))) {
+        if (isnan(x)) return FROM_ORIGIN - 1;
+        x = copysign(LARGEST_CODED, x);
+    }
     bool from_origin = fabs(x - origin) < fabs(x);
     double offset = x - origin * from_origin;
     uint64_t bits;

@@ -28,15 +28,28 @@ void history_reserve(History *history, int count) {
     history->buckets = resize(history->buckets, history->room * sizeof(Bucket));
 }
 
-static inline Bucket merged(Bucket held, Bucket given, double origin) {
-    Code codes[BUCKET_NUMBERS];
-    for (int i = 0; i < BUCKET_NUMBERS; i++) {
-        Code a = code_of(held, i), b = code_of(given, i);
-        double x = decode_number(a, origin), y = decode_number(b, origin);
-        bool widens = (i == LEAST || i == BAND_LOW ? y < x : y > x) | isnan(x);
-        codes[i] = a ^ ((a ^ b) & -(Code)widens);
+/* `held` with the lower of the two first codes, and the higher of the two second ones. */
+static inline uint64_t widened(uint64_t held, uint64_t given, double origin) {
+    uint64_t differences = held ^ given;
+    for (int side = 0; side < 2; side++) {
+        int shift = 24 * side;
+        double x = decode_number(held >> shift & CODE_MASK, origin),
+               y = decode_number(given >> shift & CODE_MASK, origin);
+        uint64_t widens = (side ? y > x : y < x) | isnan(x);
+        held ^= differences & CODE_MASK << shift & -widens;
     }
-    return make_bucket(second_of(second_of(given) < second_of(held) ? given : held), codes);
+    return held;
+}
+
+static inline Bucket merged(Bucket held, Bucket given, double origin) {
+    Bucket both = {{widened(held.words[0], given.words[0], origin), held.words[1]}};
+    /* A band often stays as it is. */
+    if ((held.words[1] ^ given.words[1]) & CODES_MASK)
+        both.words[1] = widened(held.words[1], given.words[1], origin);
+    if (RARELY(second_of(given) < second_of(held)))
+        for (int i = 0; i < 2; i++)
+            both.words[i] = (both.words[i] & CODES_MASK) | (given.words[i] & ~CODES_MASK);
+    return both;
 }
 
 static int64_t seconds_apart(Bucket bucket, uint32_t now) {

@@ -22,6 +22,9 @@ typedef struct {
     uint64_t words[2];
 } Bucket;
 
+#define CODE_MASK UINT64_C(0xffffff)
+#define CODES_MASK (CODE_MASK | CODE_MASK << 24)
+
 static inline Bucket make_bucket(uint32_t second, const Code codes[BUCKET_NUMBERS]) {
     return (Bucket){
         {codes[LEAST] | (uint64_t)codes[GREATEST] << 24 | (uint64_t)second << 48,
@@ -34,7 +37,7 @@ static inline uint32_t second_of(Bucket bucket) {
 }
 
 static inline Code code_of(Bucket bucket, int number) {
-    return bucket.words[number / 2] >> number % 2 * 24 & 0xffffff;
+    return bucket.words[number / 2] >> number % 2 * 24 & CODE_MASK;
 }
 
 /* A ring of buckets, in order of time. */

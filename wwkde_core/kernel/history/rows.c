@@ -74,7 +74,7 @@ static int list_rows(const History *history, HistoryRow *rows, double since) {
     return count;
 }
 
-static HistoryRow scratch[HISTORY_BUCKETS];
+SCRATCH HistoryRow scratch[HISTORY_BUCKETS];
 
 API void *history_rows(const History *history, double since, MakeBytes make_bytes) {
     return make_bytes(scratch,

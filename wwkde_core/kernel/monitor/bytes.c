@@ -13,7 +13,7 @@
 enum { LEVEL_REPORTED = 44, OUTLIER_UNTIL = 80, SHIFT_UNTIL = 81 };
 #define REHEARSAL 272
 
-static uint8_t scratch[MAX_MONITOR_BYTES];
+SCRATCH uint8_t scratch[MAX_MONITOR_BYTES];
 
 static void block_code(Codec *codec, Monitor *monitor) {
     Block *block = &monitor->block;

@@ -145,8 +145,9 @@ static void find_gap(const Ranked *ranked, double gap[2]) {
 }
 
 void rough_outline(const Sketch *sketch, double band[3], double gap[2]) {
-    static Ranked ranked;
+    Ranked ranked;
     ranked.count = sketch_cells(sketch, ranked.cells);
+    ranked.before[0] = 0;
     for (int i = 0; i < ranked.count; i++)
         ranked.before[i + 1] = ranked.before[i] + ranked.cells[i].weight;
     band[0] = value_at(&ranked, BAND_TAIL);

@@ -34,7 +34,7 @@ double spread_weight(const Cell *cells, int count, double total) {
 
 /* costs[i] is for merging cells i and i + 1. */
 static void price_merges(const MergeLimits *limits, const Cell *cells, int count, double *costs) {
-    static double before[MAX_CELLS + 1], repeats[MAX_CELLS];
+    double before[MAX_CELLS + 1], repeats[MAX_CELLS];
     double total = limits->total, per_cell = 1.0 / limits->budget;
     before[0] = 0;
     for (int i = 0; i < count; i++) {
@@ -70,7 +70,7 @@ static void price_merges(const MergeLimits *limits, const Cell *cells, int count
 }
 
 int merge_cells(const MergeLimits *limits, Cell *cells, int count) {
-    static double costs[MAX_CELLS], shuffled[MAX_CELLS];
+    double costs[MAX_CELLS], shuffled[MAX_CELLS];
     int budget = limits->budget;
     while (count > budget) {
         price_merges(limits, cells, count, costs);

@@ -53,7 +53,7 @@ static Cell scaled(Cell cell, double factor) {
     return cell;
 }
 
-static int append(Cell *cells, int count, Cell cell) {
+static inline int append(Cell *cells, int count, Cell cell) {
     Cell *last = cells + count - (count > 0);
     if (count == 0 || (cell.low > last->high && !same_value(last->low, cell.high))) {
         cells[count] = cell;
@@ -88,14 +88,25 @@ static int append_cut(Cell *cells, int count, const Cell *whole, const Weighted 
 }
 
 int sketch_cells(const Sketch *sketch, Cell *cells) {
-    static Weighted pending[MAX_PENDING];
+    Weighted pending[MAX_PENDING + 1];
     int waiting = sketch->pending_count, next = 0, count = 0;
     if (waiting) memcpy(pending, sketch->pending, waiting * sizeof *pending);
     sort_weighted(pending, waiting);
+    pending[waiting].value = INFINITY;
     double full = full_weight(sketch, sketch->total, sketch->newest);
+    double faded = sketch->settings.half_life ? FADED * sketch->newest : -1;
 
     for (int i = 0; i < sketch->cell_count; i++) {
         Cell cell = sketch->cells[i];
+        if (cell.high < pending[next].value && cell.weight > faded) {
+            count = append(cells, count, cell);
+            /* Its untouched neighbours are known to be apart from it. */
+            const Cell *stored = sketch->cells + 1;
+            for (; i + 1 < sketch->cell_count && stored[i].high < pending[next].value &&
+                   stored[i].weight > faded; i++)
+                cells[count++] = stored[i];
+            continue;
+        }
         while (next < waiting && pending[next].value < cell.low)
             count = append_point(cells, count, pending[next++]);
         int first = next;
@@ -107,15 +118,14 @@ int sketch_cells(const Sketch *sketch, Cell *cells) {
             continue;
         }
         cell.weight += added;
-        if (!sketch->settings.half_life || cell.weight > FADED * sketch->newest)
-            count = append(cells, count, cell);
+        if (cell.weight > faded) count = append(cells, count, cell);
     }
     while (next < waiting) count = append_point(cells, count, pending[next++]);
     return count;
 }
 
 void sketch_fold(Sketch *sketch) {
-    static Cell cells[MAX_CELLS];
+    Cell cells[MAX_CELLS];
     int budget = sketch->settings.budget;
     MergeLimits limits = {budget, sketch->total, sketch->newest, sketch->previous};
     int count = merge_cells(&limits, cells, sketch_cells(sketch, cells));
