@@ -4,6 +4,8 @@ Not public. A parked monitor has no sketches, and the kernel does not check for 
 be given to `track`, with no more readings than its `room`, or asked for its size or history.
 """
 
+import os
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,6 +17,7 @@ from wwkde_core.native import monitor as monitor_kernel
 
 Integers = NDArray[np.int64]
 _OUTCOME = np.dtype(kernel.Outcome)
+_CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def track(
@@ -26,13 +29,14 @@ def track(
     Other threads run meanwhile, and must leave these monitors alone.
     """
     monitors = np.ascontiguousarray(addresses, np.uintp)
-    counts, times = np.ascontiguousarray(counts, np.int64), np.ascontiguousarray(times, np.int64)
+    starts, times = np.zeros(len(counts) + 1, np.int64), np.ascontiguousarray(times, np.int64)
     values, outcomes = np.ascontiguousarray(values, np.float64), np.empty(len(counts), _OUTCOME)
-    if len(monitors) != len(counts) or counts.sum() > min(len(values), len(times)):
+    np.cumsum(counts, out=starts[1:])
+    if len(monitors) != len(counts) or starts[-1] > min(len(values), len(times)):
         raise ValueError("the runs do not match the monitors and the readings")
     kernel.observe(
-        *(monitors.ctypes.data, counts.ctypes.data, len(counts)),
-        *(values.ctypes.data, times.ctypes.data, outcomes.ctypes.data),
+        *(monitors.ctypes.data, starts.ctypes.data, len(counts)),
+        *(values.ctypes.data, times.ctypes.data, outcomes.ctypes.data, _CORES > 1),
     )
     if (outcomes["changes"] < 0).any():
         raise ValueError("readings must be finite")

@@ -37,7 +37,7 @@ DRAIN_SECONDS = 15.0
 CONCURRENT_RECOVERIES = 4
 # A shard with a longer queue is behind: its snapshots give way to input.
 BEHIND_RECORDS = 5000
-SNAPSHOT_SHARE = 0.5
+SNAPSHOT_SHARE = 0.15
 Result = TypeVar("Result")
 
 

@@ -1,6 +1,6 @@
 """`kernel/batch/`."""
 
-from ctypes import Structure, c_double, c_int64, c_size_t, c_void_p
+from ctypes import Structure, c_bool, c_double, c_int64, c_size_t, c_void_p
 
 from wwkde_core.native.library import declare
 
@@ -12,4 +12,9 @@ class Outcome(Structure):
     )
 
 
-observe = declare("batch_observe", None, c_void_p, c_void_p, c_size_t, c_void_p, c_void_p, c_void_p, locks=False)
+observe = declare(
+    "batch_observe",
+    None,
+    *(c_void_p, c_void_p, c_size_t, c_void_p, c_void_p, c_void_p, c_bool),
+    locks=False,
+)

@@ -42,6 +42,10 @@ class SnapshotSchedule:
         if len(slots := slots[self._table.snapshot_due[slots] == 0]):
             self._table.snapshot_due[slots] = now + wait * self._random.uniform(0.5, 1, len(slots))
 
+    def drop(self, slots: Integers) -> None:
+        """They get a snapshot now, so their wait begins with their next reading."""
+        self._table.snapshot_due[slots] = 0
+
     def has_due(self, now: float) -> bool:
         return bool(len(self._due(now)))
 

@@ -46,6 +46,7 @@ class Snapshots:
     def note_readings(self, slots: Integers, filled: Integers) -> None:
         """Those in `filled` have filled a batch."""
         self._schedule.add(slots, time.monotonic(), self._wait)
+        self._schedule.drop(filled)
         for slot in filled.tolist():
             self._publish(self._table.at(slot))
 

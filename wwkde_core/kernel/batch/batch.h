@@ -8,3 +8,9 @@ typedef struct {
     int64_t changes, patience, nbytes, room;
     double rhythm;
 } Outcome;
+
+/* Gives each monitor the readings from its start to the next one's. No monitor comes twice, and a
+ * parked one has room. With `may_share` a second thread takes some, which changes no result. */
+API void batch_observe(Monitor *const *monitors, const int64_t *starts, size_t runs,
+                       const double *values, const int64_t *times, Outcome *outcomes,
+                       bool may_share);
