@@ -124,14 +124,16 @@ def test_fuzzed_bodies_get_the_decoders_verdict(seed):
 
 def test_fuzzed_batches_never_take_it_past_its_room():
     rng, whole, refused = random.Random(0), bytes(pack(PLAIN + OTHERS)) * 2, 0
-    limits, rows = scan.Limits(1000, 0, 2**62), np.zeros(20, np.dtype(scan.Scanned))
+    forms = scan.Forms(scan.Limits(1000, 0, 2**62), width=1)
+    rows, values = np.zeros(20, np.dtype(scan.Scanned)), np.zeros(20)
+    addresses = (rows.ctypes.data, values.ctypes.data)
     for _ in range(20_000):
         data = bytearray(whole[: rng.choice([len(whole), rng.randrange(1, len(whole))])])
         for _ in range(rng.randint(0, 4)):
             data[rng.randrange(len(data))] = rng.choice([0, 1, 127, 128, 255, rng.randrange(256)])
-        names = scan.records(bytes(data), len(data), limits, rows.ctypes.data, 18, MAKE_BYTES)
+        names = scan.records(bytes(data), len(data), forms, *addresses, 18, MAKE_BYTES)
         refused += names == b"\0"
-    assert not any(rows[18:].tobytes())
+    assert not any(rows[18:].tobytes() + values[18:].tobytes())
     assert 5000 < refused < 18_000
 
 

@@ -7,37 +7,21 @@ from itertools import permutations
 
 import pytest
 
-from tests.support.fuzz import ROUNDS, check, mutate, vary
+from tests.support.fuzz import (
+    DOCUMENTS,
+    LINE_SETTINGS,
+    LINES,
+    ROUNDS,
+    SETTINGS,
+    check,
+    mutate,
+    some_key,
+    vary,
+)
 from tests.support.inputs import FORMS, TIME, Record, as_bytes
-from tests.support.sources import EVENTS, GATEWAY, ISO, SAMPLES
+from tests.support.sources import SAMPLES
 from wwkde_schemas.readings import Decoder, DecoderOptions
 from wwkde_schemas.readings.mapping import ItemReader, plans
-
-OWN_BODIES = [
-    {"sensor": "a", "value": 1.5, "timestamp": TIME},
-    {"id": "d", "t": TIME, "x": 1, "v": "2 m", "q": True, "tags": {"b": "1", "a": 2}},
-    {"id": 4, "at": ISO, "data": {"x": 1, "value": 2, "in": {"v": 3}}, "payload": '{"v":4}'},
-    {"data": [{"id": "e", "v": 1, "q": 192, "t": TIME}, {"id": "f", "v": 2.5}], "x": 5},
-    {"data": {"p": {"v": 1, "q": True}, "r": {"v": 2, "q": False}}},
-    {"id": "g", "data": [{"id": f"e{n}", "v": n, "q": n > 0} for n in range(10)]},
-    3.5,
-    {"sensor": "a", "t": 4.5, "dt": TIME, "time_ms": "7"},
-    {"event": "boot", "at": ISO, "in": {"n": 1, "says": "7"}},
-    {"value": "on", "device": "d", "t": TIME},
-]
-SETTINGS = [
-    {},
-    {"missing": ("7", "off", "nan", ""), "quoted_numbers": True},
-    {"max_series_per_record": 2, "max_nesting": 3, "max_key_bytes": 12},
-    {"key_path": ("id", "tags"), "quality_path": "q", "time_path": "t"},
-    {"key_path": "id", "value_path": ("data", "payload.v", "v"), "default_sensor": "d"},
-    {"key_path": "data.id", "value_path": ("data[*].v",), "quality_path": "data.q"},
-    {"name_path": "data.*", "value_path": ("data.*.v",), "quality_path": "data.*.q"},
-    {"value_path": ("**", "data[*]"), "tag_path": ("id", "tags"), "ignore_path": ("x", "tags.a")},
-    {"name_path": "id", "ignore_path": ("host", "n"), "input_format": "json"},
-    {"input_format": "thingsboard"},
-    {"prefix_key": True, "tag_path": ("tags",)},
-]
 
 
 @pytest.fixture(autouse=True)
@@ -59,18 +43,12 @@ def compare(options, records, rng):
         check(wanted, len(batch))
 
 
-def some_key(rng):
-    return rng.choice([b"k", b"k", b"k", b"l", None, b'"k"', b"\xff", b"k" * 1023])
-
-
 @pytest.mark.parametrize("options", SETTINGS, ids=str)
 def test_documents(options):
     rng = random.Random(str(options))
-    seeds = [*OWN_BODIES * 5, GATEWAY.body, *(sample.body for sample in SAMPLES.values())]
-    seeds += EVENTS.values()
     records = []
     while len(records) < ROUNDS // 5:
-        seed = vary(rng.choice(seeds), rng) if rng.random() < 0.3 else rng.choice(seeds)
+        seed = vary(rng.choice(DOCUMENTS), rng) if rng.random() < 0.3 else rng.choice(DOCUMENTS)
         bodies = [seed, *(vary(seed, rng) for _ in range(20))]
         spelled = [json.dumps(body).encode() for body in bodies]
         spelled += (mutate(spelled, rng) for _ in range(4))
@@ -78,28 +56,12 @@ def test_documents(options):
     compare(options, records, rng)
 
 
-@pytest.mark.parametrize(
-    "options",
-    [
-        *SETTINGS[:4],
-        SETTINGS[-1],
-        {"ignore_path": ("host", "n")},
-        {"input_format": "influx", "missing": ("3",)},
-    ],
-    ids=str,
-)
+@pytest.mark.parametrize("options", LINE_SETTINGS, ids=str)
 def test_lines(options):
     rng = random.Random(str(options))
-    seeds = [
-        as_bytes(FORMS["line protocol"][1]),
-        b"env,z=1,host=a t=21.5,n=-3i,u=4u,on=t,time=5 1700000000000000000",
-        b'm\\ x,host=b\\,c value=1e5,s="3",Quality="OK (0x0)" 1700000000',
-        b"m f=0.5\n",
-        b"m f=-1i 17",
-    ]
     records = []
     while len(records) < ROUNDS // 5:
-        seed = rng.choice(seeds)
+        seed = rng.choice(LINES)
         for body in (seed, seed, *(mutate([seed], rng, most_edits=1) for _ in range(3))):
             records.append(Record(b"k", body))
     compare(options, records, rng)

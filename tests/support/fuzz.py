@@ -4,8 +4,8 @@ import copy
 import math
 import os
 
-from tests.support.inputs import TIME
-from tests.support.sources import ISO
+from tests.support.inputs import FORMS, TIME, as_bytes
+from tests.support.sources import EVENTS, GATEWAY, ISO, SAMPLES
 
 ROUNDS = int(os.environ.get("WWKDE_TEST_FUZZ_ROUNDS", "5000"))
 FRAGMENTS = [
@@ -24,6 +24,54 @@ NAMES = [
     *("sensor", "value", "timestamp", "t", "Ts", "time_ms", "id", "v", "q", "x", "tags", "data"),
     *("entity_id", "state", "schema", "payload", "", "a.b", "{0}", "*"),
 ]
+OWN_BODIES = [
+    {"sensor": "a", "value": 1.5, "timestamp": TIME},
+    {"id": "d", "t": TIME, "x": 1, "v": "2 m", "q": True, "tags": {"b": "1", "a": 2}},
+    {"id": 4, "at": ISO, "data": {"x": 1, "value": 2, "in": {"v": 3}}, "payload": '{"v":4}'},
+    {"data": [{"id": "e", "v": 1, "q": 192, "t": TIME}, {"id": "f", "v": 2.5}], "x": 5},
+    {"data": {"p": {"v": 1, "q": True}, "r": {"v": 2, "q": False}}},
+    {"id": "g", "data": [{"id": f"e{n}", "v": n, "q": n > 0} for n in range(10)]},
+    3.5,
+    {"sensor": "a", "t": 4.5, "dt": TIME, "time_ms": "7"},
+    {"event": "boot", "at": ISO, "in": {"n": 1, "says": "7"}},
+    {"value": "on", "device": "d", "t": TIME},
+]
+SETTINGS = [
+    {},
+    {"missing": ("7", "off", "nan", ""), "quoted_numbers": True},
+    {"max_series_per_record": 2, "max_nesting": 3, "max_key_bytes": 12},
+    {"key_path": ("id", "tags"), "quality_path": "q", "time_path": "t"},
+    {"key_path": "id", "value_path": ("data", "payload.v", "v"), "default_sensor": "d"},
+    {"key_path": "data.id", "value_path": ("data[*].v",), "quality_path": "data.q"},
+    {"name_path": "data.*", "value_path": ("data.*.v",), "quality_path": "data.*.q"},
+    {"value_path": ("**", "data[*]"), "tag_path": ("id", "tags"), "ignore_path": ("x", "tags.a")},
+    {"name_path": "id", "ignore_path": ("host", "n"), "input_format": "json"},
+    {"input_format": "thingsboard"},
+    {"prefix_key": True, "tag_path": ("tags",)},
+]
+DOCUMENTS = [
+    *OWN_BODIES * 5,
+    GATEWAY.body,
+    *(each.body for each in SAMPLES.values()),
+    *EVENTS.values(),
+]
+LINES = [
+    as_bytes(FORMS["line protocol"][1]),
+    b"env,z=1,host=a t=21.5,n=-3i,u=4u,on=t,time=5 1700000000000000000",
+    b'm\\ x,host=b\\,c value=1e5,s="3",Quality="OK (0x0)" 1700000000',
+    b"m f=0.5\n",
+    b"m f=-1i 17",
+]
+LINE_SETTINGS = [
+    *SETTINGS[:4],
+    SETTINGS[-1],
+    {"ignore_path": ("host", "n")},
+    {"input_format": "influx", "missing": ("3",)},
+]
+
+
+def some_key(rng):
+    return rng.choice([b"k", b"k", b"k", b"l", None, b'"k"', b"\xff", b"k" * 1023])
 
 
 def mutate(seeds, rng, most_edits=4):

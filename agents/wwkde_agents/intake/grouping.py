@@ -23,6 +23,14 @@ class Keys(Sequence[str]):
         number_of = dict(zip(names, range(len(names)), strict=True))
         return cls(names, np.fromiter(map(number_of.__getitem__, keys), np.int64, len(keys)))
 
+    @classmethod
+    def in_order(cls, names: list[str], numbers: Integers) -> "Keys":
+        """Numbers the names anew, as their first readings come. Some may have none."""
+        used, firsts = np.unique(numbers, return_index=True)
+        used, renumbered = used[np.argsort(firsts)], np.empty(len(names), np.int64)
+        renumbered[used] = np.arange(len(used))
+        return cls([names[number] for number in used.tolist()], renumbered[numbers])
+
     def __len__(self) -> int:
         return len(self.numbers)
 

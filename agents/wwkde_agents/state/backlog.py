@@ -1,6 +1,6 @@
 """Journalled readings that a recovery found, kept on disk until their estimators are decoded."""
 
-from collections.abc import Iterator
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,14 @@ from wwkde_agents.state.scratch import Scratch
 # Readings are sorted by series this many at a time, which bounds a recovery's memory.
 SEGMENT_READINGS = 1_000_000
 _READING = np.dtype([("value", np.float64), ("time", np.int64)])
+
+
+class Stretch(NamedTuple):
+    """A series' readings of one era."""
+
+    era: int
+    values: Floats
+    times: Integers
 
 
 class _Segment(NamedTuple):
@@ -53,14 +61,15 @@ class Backlog:
             self._segments.append(_Segment(self._era, start, counts.cumsum(dtype=np.int32)))
         self._gathered, self._count = [], 0
 
-    def take(self, slot: int) -> Iterator[tuple[int, Floats, Integers]]:
-        """The era, values and times of each stretch of a slot's readings, in order, just once."""
+    def take(self, slot: int) -> list[Stretch]:
+        """A slot's readings, in order, just once."""
         if slot not in self._waiting:
-            return
+            return []
         self._waiting.remove(slot)
+        by_era: dict[int, list[bytes]] = defaultdict(list)
         for era, start, bounds in self._segments:
-            if slot + 1 < len(bounds) and (count := int(bounds[slot + 1] - bounds[slot])):
-                first = start + int(bounds[slot]) * _READING.itemsize
-                data = self._scratch.read(first, count * _READING.itemsize)
-                readings = np.frombuffer(data, _READING)
-                yield era, readings["value"], readings["time"]
+            if slot + 1 < len(bounds) and (size := bounds.item(slot + 1) - bounds.item(slot)):
+                first = start + bounds.item(slot) * _READING.itemsize
+                by_era[era].append(self._scratch.read(first, size * _READING.itemsize))
+        joined = ((era, np.frombuffer(b"".join(parts), _READING)) for era, parts in by_era.items())
+        return [Stretch(era, readings["value"], readings["time"]) for era, readings in joined]

@@ -14,15 +14,15 @@ from typing import NamedTuple
 import numpy as np
 
 from wwkde_agents.errors import DamagedState
-from wwkde_agents.settings import ModelSettings
 from wwkde_agents.state import records
 from wwkde_agents.state.backlog import Backlog
 from wwkde_agents.state.cache import MonitorCache
 from wwkde_agents.state.columns import Floats, Integers, Runs
 from wwkde_agents.state.eras import Eras
+from wwkde_agents.state.replay import Replay, replay
 from wwkde_agents.state.scratch import Extent, Scratch
 from wwkde_agents.state.series import SeriesTable
-from wwkde_core import Incident, Monitor, StateError, batch
+from wwkde_core import Incident, Monitor, batch
 
 # Room is made after this many runs, since each may have fetched an estimator.
 RUNS_AT_A_TIME = 1024
@@ -70,6 +70,8 @@ class Monitors:
             part, rest = slice(first, first + RUNS_AT_A_TIME), slice(starts[first], None)
             slots, counts = runs.slots[part], runs.counts[part]
             lacking = ~table.is_whole[slots] & (table.room[slots] < counts)
+            if len(absent := slots[table.pointer[slots] == 0]):
+                self._decode(absent.tolist())
             for slot in slots[lacking].tolist():
                 self._fetch(slot, is_whole=True)
             done = batch.track(table.pointer[slots], counts, runs.values[rest], runs.times[rest])
@@ -124,50 +126,37 @@ class Monitors:
             table.pointer[slot] = table.nbytes[slot] = table.room[slot] = table.is_whole[slot] = 0
 
     def _fetch(self, slot: int, *, is_whole: bool) -> Monitor:
-        table, monitor = self._table, self._held.get(slot)
-        if monitor is None:
-            monitor = self._held[slot] = self._decode(slot)
-            table.pointer[slot], table.room[slot] = batch.address(monitor), batch.room(monitor)
-            self._cache.holders.add(self)
-        elif is_whole and not table.is_whole[slot]:
-            batch.unpark(monitor, self._scratch.take(self._put_away.pop(slot)))
-        else:
-            return monitor
-        table.is_whole[slot] = True
-        self._weigh(slot)
-        return monitor
+        if slot not in self._held:
+            self._decode([slot])
+        elif is_whole and not self._table.is_whole[slot]:
+            batch.unpark(self._held[slot], self._scratch.take(self._put_away.pop(slot)))
+            self._table.is_whole[slot] = True
+            self._weigh(slot)
+        return self._held[slot]
 
     def _weigh(self, slot: int) -> None:
         size = self._held[slot].nbytes
         self.nbytes += size - int(self._table.nbytes[slot])
         self._table.nbytes[slot] = size
 
-    def _decode(self, slot: int) -> Monitor:
-        table, key = self._table, self._table.keys[slot]
-        data = None
+    def _decode(self, slots: list[int]) -> None:
+        """Together, so that their backlogs are learned in one batch."""
+        table = self._table
+        replays = [
+            Replay(table.keys[slot], self._state(slot), self.backlog.take(slot)) for slot in slots
+        ]
+        for slot, monitor in zip(slots, replay(replays, self._eras), strict=True):
+            if monitor.n != table.n[slot]:
+                key = table.keys[slot]
+                raise DamagedState(f"the estimator of {key!r} is not the one last committed")
+            self._held[slot], table.is_whole[slot] = monitor, True
+            table.pointer[slot], table.room[slot] = batch.address(monitor), batch.room(monitor)
+            self._cache.holders.add(self)
+            self._weigh(slot)
+
+    def _state(self, slot: int) -> bytes | None:
         if extent := self._put_away.pop(slot, None):
-            data = self._scratch.take(extent)
-        elif table.stored[slot]:
-            data = records.estimator_bytes(self._read_series(key) or b"")
-        try:
-            monitor = self._replay(slot, data)
-        except StateError as error:
-            raise DamagedState(f"the estimator of {key!r}: {error}") from None
-        if monitor.n != table.n[slot]:
-            raise DamagedState(f"the estimator of {key!r} is not the one last committed")
-        return monitor
-
-    def _replay(self, slot: int, data: bytes | None) -> Monitor:
-        """Each stretch of its backlog meets the settings that it first met."""
-        key, monitor, model = self._table.keys[slot], None, None
-
-        def under(wanted: ModelSettings) -> Monitor:
-            if monitor is not None and model is wanted:
-                return monitor
-            return wanted.monitor_for(key, data if monitor is None else monitor.to_bytes())
-
-        for era, values, times in self.backlog.take(slot):
-            monitor = under(judged_by := self._eras.model_at(era))
-            model = judged_by
-            monitor.track(values, times)  # What they opened was published when they came.
-        return under(self._eras.model)
+            return self._scratch.take(extent)
+        if self._table.stored[slot]:
+            return records.estimator_bytes(self._read_series(self._table.keys[slot]) or b"")
+        return None

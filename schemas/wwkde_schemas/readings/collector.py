@@ -126,7 +126,8 @@ class Collector:
         try:
             size = len(key.encode())
         except UnicodeEncodeError:
-            raise Unusable(Reason.NO_SENSOR, f"the sensor {quote(key)} is not Unicode") from None
+            message = "the sensor's name is not Unicode: it has half of a surrogate pair"
+            raise Unusable(Reason.NO_SENSOR, message) from None
         if size > (limit := self._options.max_key_bytes):
             raise Unusable(
                 Reason.KEY_TOO_LONG,

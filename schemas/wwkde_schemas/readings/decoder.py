@@ -22,9 +22,12 @@ from wwkde_schemas.readings.options import PATH_SETTINGS, DecoderOptions
 from wwkde_schemas.readings.problems import Reason, Rejection, Unusable, quote
 from wwkde_schemas.readings.repeats import Repeats
 from wwkde_schemas.readings.sharing import Sharing
+from wwkde_schemas.readings.stencils import Stencil
 from wwkde_schemas.readings.times import MILLISECONDS_BELOW, MILLISECONDS_FROM, to_milliseconds
 from wwkde_schemas.readings.values import Missing, number_in
 from wwkde_schemas.readings.verdicts import Verdicts
+
+_OWN_FIELDS = {"sensor", "value", "timestamp"}
 
 
 class Decoder:
@@ -92,12 +95,29 @@ class Decoder:
         decoded.notices = [notice._replace(record=min(notice.record, last)) for notice in notices]
         return decoded
 
-    def count_own_form(self, keys: Sequence[str], records: int) -> list[Notice]:
-        """The notices on records of our own form that were read without this decoder."""
+    def stencil(self, record: Record) -> Stencil | None:
+        """For records like this one, which it has just read. None if they are rare, or odd."""
+        body, plans, lines = record.value, self._documents.plans, self._lines.quick
+        if not body or len(body) > self.options.max_record_bytes or self._binary.claims(record):
+            return None
+        with self._lock:
+            try:
+                document = loads(body)
+            except ValueError:
+                return lines.stencil(body) if lines else None
+            # A key or a header can make anything but an object a binary form.
+            if not plans or type(document) is not dict:
+                return None
+            if document.keys() == _OWN_FIELDS:  # It is read inline, which makes no plan.
+                self._decode_any_form(0, record, document, Decoded())
+            return plans.stencil(document, record)
+
+    def count_scanned(self, keys: Sequence[str], readings: int, records: int) -> list[Notice]:
+        """The notices on records that were read without this decoder."""
         if not self._repeats.is_open:
             return []
         with self._lock:
-            self._repeats.count(keys, records, records)
+            self._repeats.count(keys, readings, records)
             return [notice._replace(record=0) for notice in self._notices.take()]
 
     def compare_keys(self, records: Sequence[Record], decoded: Decoded) -> list[Notice]:

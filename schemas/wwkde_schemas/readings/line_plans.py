@@ -8,8 +8,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from wwkde_core.native import scan
 from wwkde_schemas.readings.decoded import Decoded
 from wwkde_schemas.readings.options import DecoderOptions
+from wwkde_schemas.readings.stencils import Hole, Stencil, units_in_a_second
 from wwkde_schemas.readings.times import to_milliseconds
 from wwkde_schemas.readings.values import Missing
 
@@ -18,6 +20,8 @@ FLOAT = r"-?+[0-9]{1,30}+(?:\.[0-9]{0,30}+|)(?:[eE][-+]?[0-9]{1,2}|)"
 INTEGER = r"(?!-0)-?[0-9]{1,18}"
 _END = r"(?: ([0-9]{1,19}))?\r?(?:\n|\Z)"
 _NANOSECONDS = r"(?: ([1-9][0-9]{12})[0-9]{6})?"
+_TEXT_FIELD = re.compile(r'(?<!\\)="([^"]*)"')
+_FORMS = {"i": scan.INTEGER, "u": scan.UNSIGNED}
 _MOST_HEADS = 300_000
 _MOST_PLANS = 1000
 _MOST_ALIKE = 16
@@ -119,6 +123,31 @@ class LinePlans:
             decoded.times.append(time)
             decoded.records.append(index)
         return found.end()
+
+    def stencil(self, body: bytes) -> Stencil | None:
+        """None unless the body is one line, of a kind that has been seen."""
+        # As Latin-1, so that places in the text are places in the body.
+        text = body.decode("latin-1")
+        head, _, fields = text.partition(" ")
+        start, first_field = len(head) + 1, fields[: fields.find("=") + 1]
+        matches = (plan.match(text, start) for plan in self._plans.get(first_field, ()))
+        found = next(filter(None, matches), None)
+        if not found or found.end() < len(text) or (last := found.re.groups) > scan.MOST_VALUES:
+            return None
+        holes = [((0, len(head)), Hole(scan.WORD, scan.AS_LABEL, 0, self._is_plain_head))]
+        for number in range(last - 1):
+            form = _FORMS.get(text[found.end(number + 1) :][:1], scan.NUMBER)
+            holes.append((found.span(number + 1), Hole(form, number)))
+        if found[last]:
+            if not (per_second := units_in_a_second(int(found[last]))):
+                return None
+            holes.append((found.span(last), Hole(scan.UNSIGNED, scan.AS_TIME, per_second)))
+        texts = _TEXT_FIELD.finditer(text, start)
+        holes += [(each.span(1), Hole(scan.TEXT, scan.AS_NOTHING)) for each in texts]
+        return Stencil.cut(body, holes)
+
+    def _is_plain_head(self, head: str) -> bool:
+        return head in self._sensors
 
     def learn(self, first_field: str, pattern: str, suffixes: tuple[str, ...]) -> None:
         """`pattern` matches a line's fields, with a group for the number of each suffix."""

@@ -1,8 +1,8 @@
 /* common/: what every folder of the kernel shares. docs/kernel.md maps the folders.
  *
  * Python holds its interpreter lock through every call but a batch's, so those are kept short.
- * Scratch memory is each thread's own. Arithmetic is never fused or reordered, so that a result depends on the
- * readings and their order alone. */
+ * Scratch memory is each thread's own. Arithmetic is never fused or reordered, so that a result
+ * depends on the readings and their order alone. */
 #pragma once
 
 #include <float.h>

@@ -45,9 +45,9 @@
 
 /* What holds for all of a reading's bars. */
 typedef struct {
-    double least;   /* the smallest change that can count */
-    double margin;  /* for youth */
-    double weary;   /* for the excursions of late */
+    double least;  /* the smallest change that can count */
+    double margin; /* for youth */
+    double weary;  /* for the excursions of late */
     const Cycles *cycles;
 } Ground;
 
@@ -141,7 +141,8 @@ static double set_quick_bar(Signals *signals, const Ground *ground, Signal signa
     if (greater(fabs(size), fabs(away)) < light / 4) return 0;
 
     double large = fabs(away) / (LARGE_SHARE * extremes_range(&signals->extremes, 1) + LEAST_SCALE);
-    if (is_mostly_cycle(ground->cycles, signals->usual[JUMP])) large = greater(large, fabs(away) / (LARGE_BARS * light));
+    if (is_mostly_cycle(ground->cycles, signals->usual[JUMP]))
+        large = greater(large, fabs(away) / (LARGE_BARS * light));
     double apart = fabs(size) / (eased * greater(lively * tail->bulk[side], floor));
     measure->ratio[signal] = greater(measure->ratio[signal], lesser(apart, large));
     signals->suspect[signal] = copysign(lesser(lesser(fabs(size) / light, large), 1e3), away);

@@ -97,7 +97,8 @@ static inline void learn_edge(Edge *edge, int side, double value, double locatio
         edge->value = value;
         edge->hits = 0;
     }
-    if (edge->hits || beyond >= 0) approach(&edge->hits, beyond >= 0 ? HIT_MEMORY : 0, 1.0 / HIT_MEMORY);
+    if (edge->hits || beyond >= 0)
+        approach(&edge->hits, beyond >= 0 ? HIT_MEMORY : 0, 1.0 / HIT_MEMORY);
     if (beyond < 0 && side * (location - edge->value) > -REACH * scale)
         edge->tested = lesser(edge->tested + 1, HARD_TESTS);
 }
@@ -152,7 +153,8 @@ void texture_learn(Texture *texture, double value, double location, double scale
     if (value != texture->last) learn_change(texture, value);
     learn_edge(&texture->low, -1, value, location, scale);
     learn_edge(&texture->high, 1, value, location, scale);
-    if (texture->zeros || value == 0) approach(&texture->zeros, value == 0 ? HIT_MEMORY : 0, 1.0 / HIT_MEMORY);
+    if (texture->zeros || value == 0)
+        approach(&texture->zeros, value == 0 ? HIT_MEMORY : 0, 1.0 / HIT_MEMORY);
     choose_rest(texture);
 }
 

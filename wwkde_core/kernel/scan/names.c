@@ -12,7 +12,7 @@ typedef struct {
 
 static Place *places;
 static uint8_t *text;
-static size_t place_count, text_size, name_count;
+static size_t place_count, text_size, text_room, name_count;
 
 static uint32_t hash_of(Span name) {
     uint64_t hash = name.end - name.at, word;
@@ -47,7 +47,7 @@ static void grow(void) {
 void names_start(size_t most_bytes) {
     free(places);
     make_places(FIRST_PLACES);
-    text = resize(text, most_bytes + 1);
+    text = resize(text, text_room = most_bytes + 1);
     text_size = name_count = 0;
 }
 
@@ -57,6 +57,7 @@ int64_t names_number(Span name) {
     for (size_t probe = 0; probe < MOST_PROBES; probe++) {
         Place *place = &places[(hash + probe) & (place_count - 1)];
         if (!place->size) {
+            if (size >= text_room - text_size) break;
             *place = (Place){hash, text_size, size, name_count++};
             memcpy(text + text_size, name.at, size);
             text_size += size;

@@ -13,8 +13,9 @@ enum { AT_LATEST_TIME = 35, AT_COUNT = 57, AT_RECORDS = 61 };
 #define LOG_APPEND_TIME 0x08
 
 typedef struct {
-    const Limits *limits;
+    const Forms *forms;
     Scanned *next, *end;
+    Found found;
 } Scan;
 
 static uint64_t big_endian(const uint8_t *bytes, int size) {
@@ -43,6 +44,16 @@ static bool take_sized(Span *bytes, Span *part) {
     return true;
 }
 
+static bool read_record(const Forms *forms, const Record *record, int64_t time, Found *found) {
+    found->time = time;
+    if (read_own_form(record->body, &forms->own, found)) return true;
+    for (int i = 0; i < forms->stencil_count; i++) {
+        found->time = time;
+        if (read_by_stencil(&forms->stencils[i], i, record, found)) return true;
+    }
+    return false;
+}
+
 static bool scan_batch(Scan *scan, Span batch) {
     uint64_t attributes = big_endian(batch.at + AT_ATTRIBUTES, 2);
     if (batch.at[AT_FORMAT] != 2 || attributes & COMPRESSION) return false;
@@ -51,18 +62,22 @@ static bool scan_batch(Scan *scan, Span batch) {
     uint64_t base_time = big_endian(batch.at + (has_one_time ? AT_LATEST_TIME : AT_BASE_TIME), 8);
     uint64_t count = big_endian(batch.at + AT_COUNT, 4);
     for (batch.at += AT_RECORDS; count; count--) {
-        Span record, key, body, name;
+        Span bytes;
+        Record record;
         int64_t time_delta, offset_delta;
-        if (!take_sized(&batch, &record) || record.at == record.end) return false;
-        record.at++;
-        if (!take_varint(&record, &time_delta) || !take_varint(&record, &offset_delta) ||
-            !take_sized(&record, &key) || !take_sized(&record, &body))
+        if (!take_sized(&batch, &bytes) || bytes.at == bytes.end) return false;
+        bytes.at++;
+        if (!take_varint(&bytes, &time_delta) || !take_varint(&bytes, &offset_delta) ||
+            !take_sized(&bytes, &record.key) || !take_sized(&bytes, &record.body) ||
+            scan->next == scan->end)
             return false;
-        Scanned reading = {base_offset + offset_delta, base_time + (has_one_time ? 0 : time_delta),
-                           NOT_READ, 0};
-        if (scan->next == scan->end) return false;
-        if (read_own_form(body, scan->limits, &name, &reading)) reading.name = names_number(name);
-        *scan->next++ = reading;
+        record.has_headers = bytes.at == bytes.end || *bytes.at;
+        Found *found = &scan->found;
+        bool is_read =
+            read_record(scan->forms, &record, base_time + (has_one_time ? 0 : time_delta), found);
+        *scan->next++ = (Scanned){base_offset + offset_delta, found->time,
+                                  is_read ? names_number(found->name) : NOT_READ};
+        found->values += scan->forms->width;
     }
     return batch.at == batch.end;
 }
@@ -78,10 +93,11 @@ static bool scan_batches(Scan *scan, Span rest) {
     return rest.at == rest.end && scan->next == scan->end;
 }
 
-/* Fills `records` and returns the names; or a lone 0 unless the bytes are just `count` records. */
-API void *scan_records(const uint8_t *data, size_t size, const Limits *limits, Scanned *records,
-                       size_t count, MakeBytes make_bytes) {
-    Scan scan = {limits, records, records + count};
+/* Fills `records`, and a row of `values` for each. Returns the names; or a lone 0 unless the bytes
+ * are just `count` records. */
+API void *scan_records(const uint8_t *data, size_t size, const Forms *forms, Scanned *records,
+                       double *values, size_t count, MakeBytes make_bytes) {
+    Scan scan = {forms, records, records + count, {.values = values}};
     if (size > UINT32_MAX) return make_bytes("", 1);
     names_start(size);
     if (!scan_batches(&scan, (Span){data, data + size})) return make_bytes("", 1);

@@ -103,7 +103,8 @@ int sketch_cells(const Sketch *sketch, Cell *cells) {
             /* Its untouched neighbours are known to be apart from it. */
             const Cell *stored = sketch->cells + 1;
             for (; i + 1 < sketch->cell_count && stored[i].high < pending[next].value &&
-                   stored[i].weight > faded; i++)
+                   stored[i].weight > faded;
+                 i++)
                 cells[count++] = stored[i];
             continue;
         }

@@ -5,6 +5,7 @@ splitting, walker, layout: where a document of some shape holds its readings.
 taking: their values, times and series.
 survey, watches, remarks: what is left out or merged, for the notices.
 planner, plans: a layout as straight-line code, which must agree with `taking`.
+stencilling: a plan's body as a stencil, for the kernel.
 reader: puts these together.
 """
 

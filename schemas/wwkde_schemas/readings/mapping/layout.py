@@ -96,7 +96,7 @@ def is_time(walker: Walker, name: str, node: Node, is_declared: bool = False) ->
 
 @lru_cache(maxsize=8)
 def _is_instant(floor: float) -> Test:
-    return Test(lambda count: count >= floor and is_recent_instant(count))
+    return Test(lambda count: count >= floor and is_recent_instant(count), is_of_time=True)
 
 
 @lru_cache(maxsize=8)
@@ -106,7 +106,7 @@ def _is_time_text(floor: float) -> Test:
             return True
         return (number := number_in(text)) is None or _is_instant(floor).check(number)
 
-    return Test(check, "({0}[4:5] == '-' or {1}({0}))")
+    return Test(check, "({0}[4:5] == '-' or {1}({0}))", is_of_time=True)
 
 
 class _Builder:

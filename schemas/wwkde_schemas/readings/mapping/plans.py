@@ -11,9 +11,12 @@ from collections.abc import Callable
 from typing import Any, Final
 
 from wwkde_schemas.readings.decoded import Decoded, Record
+from wwkde_schemas.readings.stencils import Stencil
 
 # Returns None once it has added the document's readings, and an Unusable to reject it.
 Plan = Callable[[Any, Record, int, Decoded], object]
+# Cuts a stencil from a body that a plan has read, and its document.
+Cutter = Callable[[bytes, Any], Stencil | None]
 
 GIVES_UP: Final = "gives up"
 # Making a plan costs as much as 20 plain readings of its document.
@@ -33,17 +36,30 @@ class Plans:
     def __init__(self, reads_bodies: bool = False) -> None:
         self.reads_bodies = reads_bodies
         self.table: dict[object, Plan] = {}
+        self._cutters: dict[object, Cutter] = {}
         self._sightings: Counter[int] = Counter()
         self._misses = 0
 
     def run(self, document: Any, record: Record, index: int, decoded: Decoded) -> object:
         """None if a plan has read the document; else its fault, or the token for `learn`."""
-        token: object = tuple(document) if type(document) is dict else type(document)
+        token = _first_token(document)
         while (plan := self.table.get(token)) is not None:
             token = plan(document, record, index, decoded)
         return token
 
-    def learn(self, token: object, make: Callable[[], Plan | None]) -> None:
+    def stencil(self, document: Any, record: Record) -> Stencil | None:
+        """None unless a plan reads the document."""
+        token, cutter = _first_token(document), None
+        while (plan := self.table.get(token)) is not None:
+            cutter, token = self._cutters.get(token), plan(document, record, 0, Decoded())
+        return cutter(record.value or b"", document) if cutter and token is None else None
+
+    def learn(
+        self,
+        token: object,
+        make: Callable[[], Plan | None],
+        make_cutter: Callable[[], Cutter] | None = None,
+    ) -> None:
         """Makes a plan once its shape has proved common."""
         if token is GIVES_UP:
             return
@@ -53,6 +69,7 @@ class Plans:
                 return
             self._misses = 0
             self.table.clear()
+            self._cutters.clear()
         if len(self._sightings) >= _MOST_COUNTED:
             self._sightings.clear()
         self._sightings[seen := hash(token)] += 1
@@ -61,3 +78,9 @@ class Plans:
             if (plan := make()) is not None:
                 self.table[token] = plan
                 del self._sightings[seen]
+                if make_cutter and self.reads_bodies:
+                    self._cutters[token] = make_cutter()
+
+
+def _first_token(document: Any) -> object:
+    return tuple(document) if type(document) is dict else type(document)

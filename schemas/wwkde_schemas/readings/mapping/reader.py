@@ -16,6 +16,7 @@ from wwkde_schemas.readings.mapping.plans import GIVES_UP, Plans
 from wwkde_schemas.readings.mapping.remarks import Remarks
 from wwkde_schemas.readings.mapping.rules import TOP_LEVEL, Mapping, Rules
 from wwkde_schemas.readings.mapping.splitting import split
+from wwkde_schemas.readings.mapping.stencilling import Roles
 from wwkde_schemas.readings.mapping.survey import Survey, is_in_tags
 from wwkde_schemas.readings.mapping.taking import NOTHING, Taker
 from wwkde_schemas.readings.mapping.walker import Node, Walker
@@ -102,7 +103,8 @@ class ItemReader:
             self._plan_rejection(layout, collector, plans, token, fault)
             raise
         if plans is not None and watched is not None:
-            plans.learn(token, partial(self._planner.reading, layout, watched))
+            make = partial(self._planner.reading, layout, watched)
+            plans.learn(token, make, lambda: Roles(layout, watched, self._options).stencil)
         elif collector.fault and collector.parts == collector.faults:
             self._plan_rejection(layout, collector, plans, token, collector.fault)
 

@@ -33,10 +33,14 @@ class Match(NamedTuple):
 
 
 class Test(NamedTuple):
-    """`source` is the same as an expression, with {0} for the content and {1} for `check`."""
+    """`source` is the same as an expression, with {0} for the content and {1} for `check`.
+
+    is_of_time: every date passes, and so do all recent times in a unit if one does.
+    """
 
     check: Callable[[Any], bool]
     source: str = "{1}({0})"
+    is_of_time: bool = False
 
 
 IS_EMPTY = Test("".__eq__, "(not {0})")

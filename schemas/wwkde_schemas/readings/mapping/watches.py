@@ -39,7 +39,7 @@ class Watch:
     """
 
     def __init__(self, field: str, notices: Notices) -> None:
-        self.field = field
+        self.field, self.is_retired = field, False
         self._notices = notices
         self._last: dict[str, Any] = {}
         self.look: Callable[[str, Any], Any] = self._last.setdefault
@@ -70,6 +70,7 @@ class Watch:
         self.retire()
 
     def retire(self) -> None:
+        self.is_retired = True
         self._last.clear()
         self.look = self._last.get
 
