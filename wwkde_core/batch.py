@@ -1,7 +1,8 @@
 """The worker's way to its monitors: many in one call, and with their sketches out of memory.
 
 Not public. A parked monitor has no sketches, and the kernel does not check for that: it may only
-be given to `track`, with no more readings than its `room`, or asked for its size or history.
+be given to `track`, with no more readings than its `room`, or asked for its size or history,
+or given to the functions here that say so.
 """
 
 import os
@@ -60,6 +61,11 @@ def incidents(monitor: Monitor) -> list[Incident]:
 
 def park(monitor: Monitor) -> bytes:
     return monitor._park()
+
+
+def parked_to_bytes(monitor: Monitor, sketches: bytes) -> bytes:
+    """What `to_bytes` would give after `unpark`."""
+    return monitor._sealed(sketches)
 
 
 def unpark(monitor: Monitor, sketches: bytes) -> None:

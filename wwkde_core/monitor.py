@@ -166,7 +166,7 @@ class Monitor:
 
     def to_bytes(self) -> bytes:
         """The whole state but the threshold, the zone and the rule; versioned and checksummed."""
-        return seal(_TAG, _VERSION, kernel.write(self._native, MAKE_BYTES))
+        return self._sealed(b"")
 
     @classmethod
     def from_bytes(
@@ -240,6 +240,9 @@ class Monitor:
 
     def _take_incidents(self) -> list[Incident]:
         return read_incidents(kernel.take_changes(self._native, MAKE_BYTES))
+
+    def _sealed(self, parked: bytes) -> bytes:
+        return seal(_TAG, _VERSION, parked + kernel.write(self._native, MAKE_BYTES))
 
     def _park(self) -> bytes:
         sketches: bytes = kernel.park(self._native, MAKE_BYTES)

@@ -89,7 +89,7 @@ def _create_app(settings: WorkerSettings, loop: asyncio.AbstractEventLoop) -> An
         broker_heartbeat_interval=min(runtime.session_timeout / 4, 1.0),
         broker_rebalance_timeout=runtime.session_timeout,
         broker_request_timeout=runtime.session_timeout + 20,
-        consumer_max_fetch_size=2 * 2**20,
+        consumer_max_fetch_size=6 * 2**20,
         consumer_metadata_max_age_ms=METADATA_SECONDS * 1000,
         stream_recovery_delay=0,
         stream_wait_empty=False,

@@ -2,12 +2,12 @@
 
 import functools
 import re
+import shutil
 import subprocess
 import sys
 import time
 import uuid
 from dataclasses import dataclass, field
-from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from tests.support import Cluster, WorkerProcess, topics_of, wait_until
 
 READINGS, CPU = "wwkde_readings_total", "process_cpu_seconds_total"
 PARTITIONS = 4
+WARM_UP = 500_000
 PEERS = {
     "counter": "Kafka Streams, a counter a key",
     "kll": "Kafka Streams, a KLL sketch a key",
@@ -55,22 +56,17 @@ class Bench:
     def fill(self, keys: int, rounds: int, app_id: str = "", **options: Any) -> tuple[str, int]:
         """Adds to an app's input, or to a new app's. Returns its id and the count of records."""
         if not app_id:
-            app_id = f"bench-{uuid.uuid4().hex[:8]}"
+            app_id = new_app_id()
             self.kafka.create_topic(topics_of(app_id).input, PARTITIONS)
         records = keys * max(round(rounds * self.scale), 1)
         fleet.send(self.kafka.address, topics_of(app_id).input, keys, records, **options)
         return app_id, records
 
     def learn(self, app_id: str, readings: int, *flags: str) -> Speed:
-        """From the first shard's being ready to the commit of the last reading."""
+        """From the end of a warm-up like Kafka Streams' to the commit of the last reading."""
         with self.worker(app_id, *flags) as worker:
-            line = worker.wait_for(
-                lambda: re.search(r"(\S+) .*recovered", worker.output), "it", 900
-            )
-            cpu = worker.metrics()[CPU]
-            wait_for_readings([worker], readings)
-            rate = readings / (time.time() - datetime.fromisoformat(line[1]).timestamp())
-            speed = Speed(rate, (worker.metrics()[CPU] - cpu) / readings, peak_megabytes(worker))
+            wait_for_readings([worker], min(readings // 5, WARM_UP))
+            speed = time_readings(worker, readings)
             worker.stop()
         return speed
 
@@ -87,6 +83,12 @@ class Bench:
         for topic in self.kafka.topics():
             if topic.startswith(app_id):
                 self.kafka.delete_topic(topic)
+        for folder in self.folder.glob(f"{app_id}*/"):
+            shutil.rmtree(folder)
+
+
+def new_app_id() -> str:
+    return f"bench-{uuid.uuid4().hex[:8]}"
 
 
 def wait_for_readings(workers: list[WorkerProcess], readings: float) -> None:
@@ -96,6 +98,15 @@ def wait_for_readings(workers: list[WorkerProcess], readings: float) -> None:
         return bool(sum(worker.metrics()[READINGS] for worker in workers) >= readings)
 
     wait_until(reached, "the readings", timeout=3600, interval=0.2)
+
+
+def time_readings(worker: WorkerProcess, total: int) -> Speed:
+    """From now until it has committed that many since its start."""
+    before, started = worker.metrics(), time.perf_counter()
+    wait_for_readings([worker], total)
+    seconds, count = time.perf_counter() - started, max(total - before[READINGS], 1)
+    cpu = worker.metrics()[CPU] - before[CPU]
+    return Speed(count / seconds, cpu / count, peak_megabytes(worker))
 
 
 def peak_megabytes(worker: WorkerProcess) -> float:

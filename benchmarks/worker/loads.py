@@ -17,10 +17,12 @@ from benchmarks.worker.bench import (
     READINGS,
     Bench,
     Speed,
+    new_app_id,
     peak_megabytes,
+    time_readings,
     wait_for_readings,
 )
-from tests.support import WorkerProcess, wait_until
+from tests.support import WorkerProcess, topics_of, wait_until
 from wwkde_agents.kafka.cluster import changelog_topic
 from wwkde_agents.settings import RuntimeSettings
 from wwkde_agents.state.ledger import JOURNAL_PER_KEY
@@ -29,9 +31,10 @@ Row = tuple[str, str, str]
 FEW, MANY, MOST = 100, 10_000, 100_000
 # The readings of each key in a backlog, by the count of keys.
 ROUNDS = {FEW: 100_000, MANY: 1000, MOST: 1000}
-# Long enough for every key's block to fill, and for half of their estimators to be written.
-MATURE_ROUNDS = 256
+# Long enough for every key's estimator to be written once.
+MATURE_ROUNDS = JOURNAL_PER_KEY
 SETTLE_SECONDS, STEADY_SECONDS = 40, 90
+TURNS = 3
 
 
 def app_that_knows(bench: Bench, keys: int) -> tuple[str, Speed]:
@@ -43,18 +46,37 @@ def app_that_knows(bench: Bench, keys: int) -> tuple[str, Speed]:
     return bench.learned[keys]
 
 
-def beside_peers(bench: Bench, app_id: str, records: int, ours: Speed) -> Iterator[Row]:
-    for name in bench.peers:
-        theirs = bench.peer(name, app_id, records)
-        result = f"{theirs}; the worker has {ours.rate / theirs.rate:.2f}×" if theirs else "not run"
-        yield "", PEERS[name], result
+def median(speeds: list[Speed]) -> Speed:
+    return sorted(speeds)[len(speeds) // 2]
+
+
+def with_range(speeds: list[Speed]) -> str:
+    rates = " to ".join(f"{pick(speeds).rate / 1000:.0f}" for pick in (min, max))
+    return f"{median(speeds)}" + (f"; runs of {rates} thousand" if speeds[1:] else "")
+
+
+def peer_row(name: str, runs: list[Speed | None], ours: Speed) -> Row:
+    if not (speeds := list(filter(None, runs))):
+        return "", PEERS[name], "not run"
+    ratio = ours.rate / median(speeds).rate
+    return "", PEERS[name], f"{with_range(speeds)}; the worker has {ratio:.2f}×"
 
 
 def backlog(bench: Bench, keys: int) -> Iterator[Row]:
+    """The worker and the first peer take turns, since a shared machine's speed drifts."""
     app_id, readings = bench.fill(keys, ROUNDS[keys])
-    bench.learned[keys] = (app_id, speed := bench.learn(app_id, readings))
-    yield f"{keys:,} keys, backlog of {readings:,}", "wwkde worker", str(speed)
-    yield from beside_peers(bench, app_id, readings, speed)
+    ours: list[Speed] = []
+    theirs: dict[str, list[Speed | None]] = {name: [] for name in bench.peers}
+    for turn in range(TURNS):
+        reader = new_app_id() if turn else app_id
+        ours.append(bench.learn(reader, readings, "--input-topic", topics_of(app_id).input))
+        if turn:
+            bench.remove(reader)
+        for name in bench.peers[:1] if turn else bench.peers:
+            theirs[name].append(bench.peer(name, app_id, readings))
+    bench.learned[keys] = (app_id, median(ours))
+    yield f"{keys:,} keys, backlog of {readings:,}", "wwkde worker", with_range(ours)
+    yield from (peer_row(name, runs, median(ours)) for name, runs in theirs.items())
 
 
 def few_keys(bench: Bench) -> Iterator[Row]:
@@ -146,16 +168,15 @@ def mature(bench: Bench) -> Iterator[Row]:
         wait_for_readings([worker], keys)
         yield "", "Then a first reading of each", f"{time.perf_counter() - started:.0f} s"
         _, readings = bench.fill(keys, MATURE_ROUNDS, app_id, is_atomic=True)
-        cpu, started = worker.metrics()[CPU], time.perf_counter()
-        wait_for_readings([worker], keys + readings)
-        rate, cpu = readings / (time.perf_counter() - started), worker.metrics()[CPU] - cpu
-        speed = Speed(rate, cpu / readings, peak_megabytes(worker))
+        speed = time_readings(worker, keys + readings)
         yield "", f"Then a backlog of {readings:,}, in turn", str(speed)
         worker.stop()
     on_disk = sum(path.stat().st_size for path in (bench.folder / app_id).rglob("*"))
     yield "", "Data directory", f"{on_disk / 1e6:,.0f} MB"
     other, records = bench.fill(keys, 100)
-    yield from beside_peers(bench, other, records, speed)
+    for name in bench.peers:
+        turns = TURNS if name == bench.peers[0] else 1
+        yield peer_row(name, [bench.peer(name, other, records) for _ in range(turns)], speed)
     bench.remove(other)
 
 

@@ -28,6 +28,7 @@ OWN_BODIES = [
     {"sensor": "a", "value": 1.5, "timestamp": TIME},
     {"id": "d", "t": TIME, "x": 1, "v": "2 m", "q": True, "tags": {"b": "1", "a": 2}},
     {"id": 4, "at": ISO, "data": {"x": 1, "value": 2, "in": {"v": 3}}, "payload": '{"v":4}'},
+    {"data": [{"id": "h", "v": 1.5, "q": 192}]},
     {"data": [{"id": "e", "v": 1, "q": 192, "t": TIME}, {"id": "f", "v": 2.5}], "x": 5},
     {"data": {"p": {"v": 1, "q": True}, "r": {"v": 2, "q": False}}},
     {"id": "g", "data": [{"id": f"e{n}", "v": n, "q": n > 0} for n in range(10)]},

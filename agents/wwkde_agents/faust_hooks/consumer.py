@@ -21,7 +21,7 @@ FETCH_SECONDS = 0.1
 SEEK_SECONDS = 3.0
 _FIRST, _END = -2, -1
 # Bounds the time that one round of batches takes, which compression would otherwise multiply.
-FETCH_RECORDS = 250_000
+FETCH_RECORDS = 400_000
 Result = TypeVar("Result")
 
 

@@ -57,6 +57,11 @@ class _Options(rocksdb.RocksDBOptions):
         options.set_write_buffer_size(16 * 2**20)
         options.set_write_buffer_manager(self._buffers)
         options.set_compression_type(rocksdict.DBCompressionType.lz4())
+        # Estimators and the journal go in files of their own, which compaction need not rewrite.
+        options.set_enable_blob_files(True)
+        options.set_min_blob_size(2048)
+        options.set_enable_blob_gc(True)
+        options.set_blob_gc_age_cutoff(0.1)
         return options
 
 

@@ -34,7 +34,9 @@ GATHER_SECONDS = 0.04
 HOLD_SECONDS = 1.0
 # A batch is taken in parts that give about this many snapshots each, to bound a checkpoint.
 SNAPSHOTS_AT_A_TIME = 200
-PART_RECORDS = 40_000
+# A key's turn costs as much as several readings, so a part has this many for each key of a shard.
+RECORDS_A_KEY = 16
+PART_RECORDS = (25_000, 100_000)
 ROUTING_SAMPLE = 200
 
 
@@ -65,7 +67,7 @@ class Intake:
             settings.inputs.max_record_bytes,
         )
         self._decoding_blocks = bool(settings.inputs.registry_url)
-        self._part_size = min(SNAPSHOTS_AT_A_TIME * settings.runtime.batch_size, PART_RECORDS)
+        self._most_records = min(SNAPSHOTS_AT_A_TIME * settings.runtime.batch_size, PART_RECORDS[1])
         self._held: dict[tuple[str, int], tuple[float, str]] = {}
         self._expected = self._working = 0
         self._idle = asyncio.Event()
@@ -144,7 +146,7 @@ class Intake:
             if batch.end < start:
                 shard.advance(topic, partition, 0)
                 return
-        for records in batch.parts(lambda: max(int(self._part_size * self.pace.share), 1)):
+        for records in batch.parts(partial(self._part_size, shard)):
             while shard.is_full and owner.shard is shard and self.is_open:
                 await asyncio.sleep(0.01)
             if topic == self._repartition:
@@ -172,6 +174,10 @@ class Intake:
         check_place()
         if batch.end != start:
             shard.advance(topic, partition, batch.end)
+
+    def _part_size(self, shard: Shard) -> int:
+        wanted = max(RECORDS_A_KEY * len(shard.ledger.series), PART_RECORDS[0])
+        return max(int(min(wanted, self._most_records) * self.pace.share), 1)
 
     async def _decode(self, records: Sequence[Any], shard: Shard, births: Births) -> Decoded:
         arguments = (records, shard.ledger.memory, births)

@@ -10,10 +10,15 @@ from wwkde_schemas.errors import UserError
 
 VERSION = 1
 RECORD_BYTES = 256 * 1024
+# In the first record. Each record's size then tells how many the next one has room for.
+FIRST_READINGS = 2000
 
 
 class Readings(NamedTuple):
-    """Readings from one input partition, in order. The four sequences are parallel."""
+    """Readings from one input partition, in order. The four sequences are parallel.
+
+    Those of numbers may be arrays.
+    """
 
     topic: str
     topic_id: str
@@ -47,14 +52,15 @@ class Reset(NamedTuple):
 def encode_readings(readings: Readings, room: int = RECORD_BYTES) -> Iterator[bytes]:
     """As records of at most `room` bytes."""
     room = min(room, RECORD_BYTES)
-    data = orjson.dumps({"version": VERSION, "readings": readings._asdict()})
-    count = len(readings.keys)
-    if len(data) <= room or count == 1:
-        yield data
-    else:
-        step = max(count // (len(data) // room + 2), 1)
-        for start in range(0, count, step):
-            yield from encode_readings(readings.between(start, start + step), room)
+    start, step = 0, FIRST_READINGS
+    while start < len(readings.keys):
+        part = readings.between(start, start + step)
+        fields = {"version": VERSION, "readings": part._asdict()}
+        data, count = orjson.dumps(fields, option=orjson.OPT_SERIALIZE_NUMPY), len(part.keys)
+        if len(data) <= room or count == 1:
+            yield data
+            start += count
+        step = max(int(0.9 * count * room / len(data)), 1)
 
 
 def encode_reset(key: str) -> bytes:

@@ -207,7 +207,7 @@ class Shard:
         for home in set(homes[unknown].tolist()) - {self.number}:
             keys = Keys.of(keys)
             indices = np.sort(groups.select(homes == home).order)
-            columns = (column[indices].tolist() for column in arrivals[3:])
+            columns: list[Any] = [column[indices] for column in arrivals[3:]]
             readings = Readings(*arrivals[:3], keys.at(keys.numbers[indices]), *columns)
             for data in forwarding.encode_readings(readings, self.outbox.room(topic)):
                 self.outbox.publish(Output(topic, None, data, home))

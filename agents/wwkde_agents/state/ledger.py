@@ -285,7 +285,7 @@ class Ledger:
         return changes
 
     def _fold(self, slot: int) -> Change:
-        table, estimator = self.series, self._monitors.get(slot).to_bytes()
+        table, estimator = self.series, self._monitors.to_bytes(slot)
         table.stored[slot], table.unfolded[slot] = self.header.checkpoint, 0
         data = table.record(slot).encode(estimator)
         self._fold_size = len(data)

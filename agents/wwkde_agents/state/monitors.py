@@ -90,6 +90,17 @@ class Monitors:
         self._cache.make_room()
         return self._fetch(slot, is_whole=is_whole)
 
+    def to_bytes(self, slot: int) -> bytes:
+        """A parked one stays parked."""
+        self._cache.make_room()
+        return self._encode(slot)
+
+    def _encode(self, slot: int) -> bytes:
+        monitor = self._fetch(slot, is_whole=False)
+        if self._table.is_whole[slot]:
+            return monitor.to_bytes()
+        return batch.parked_to_bytes(monitor, self._scratch.read(*self._put_away[slot]))
+
     def forget(self, slot: int) -> None:
         self._held.pop(slot, None)
         self.backlog.forget(slot)
@@ -120,7 +131,7 @@ class Monitors:
         for slot in self._random.permutation(np.flatnonzero(table.pointer)).tolist():
             if self.nbytes <= target:
                 break
-            data = self._fetch(slot, is_whole=True).to_bytes()
+            data = self._encode(slot)
             self.forget(slot)
             self._put_away[slot] = self._scratch.put(data)
             table.pointer[slot] = table.nbytes[slot] = table.room[slot] = table.is_whole[slot] = 0

@@ -4,7 +4,7 @@
 #include <stdatomic.h>
 
 /* A thread takes runs of about this many readings at a time. */
-#define SHARE_READINGS 128
+#define SHARE_READINGS 256
 /* Starting a thread costs as much as about a hundred readings. */
 #define FEWEST_TO_SHARE 1000
 #define HELPER_STACK_BYTES (4 << 20)
@@ -34,6 +34,19 @@ static void prefetch_monitor(const Monitor *monitor) {
     __builtin_prefetch(&model->jobs.count);
 }
 
+/* Once the monitor itself has come. */
+static void prefetch_heap(const Monitor *monitor) {
+    const Block *block = &monitor->block;
+    const History *history = &monitor->history;
+    if (block->room) {
+        __builtin_prefetch(block->values + block->count);
+        __builtin_prefetch(block->errors + block->error_count);
+    }
+    if (!history->tiers[0].count) return;
+    __builtin_prefetch(bucket_at(history, 0, 0));
+    __builtin_prefetch(bucket_at(history, 0, history->tiers[0].count - 1));
+}
+
 static void observe_run(const Batch *batch, size_t run) {
     Monitor *monitor = batch->monitors[run];
     int64_t start = batch->starts[run], count = batch->starts[run + 1] - start;
@@ -49,7 +62,8 @@ static void *observe_shares(void *shared) {
     for (size_t run; (run = atomic_fetch_add(&batch->next_run, batch->share)) < batch->runs;) {
         size_t end = run + batch->share < batch->runs ? run + batch->share : batch->runs;
         for (; run < end; run++) {
-            if (run + 1 < end) prefetch_monitor(batch->monitors[run + 1]);
+            if (run + 2 < end) prefetch_monitor(batch->monitors[run + 2]);
+            if (run + 1 < end) prefetch_heap(batch->monitors[run + 1]);
             observe_run(batch, run);
         }
     }

@@ -42,12 +42,17 @@ static inline bool within(double value, double low, double high) {
     return value >= low && value <= high;
 }
 
+static inline uint64_t little_endian(uint64_t bits) {
+    return __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__ ? __builtin_bswap64(bits) : bits;
+}
+
 static inline void put_bits(Writer *writer, uint64_t bits, size_t width) {
     writer->failed |= writer->size - writer->used < width;
     if (writer->failed) return;
     uint8_t *at = writer->bytes + writer->used;
     writer->used += width;
-    for (size_t i = 0; i < width; i++) at[i] = (uint8_t)(bits >> 8 * i);
+    bits = little_endian(bits);
+    memcpy(at, &bits, width);
 }
 
 static inline uint64_t take_bits(Reader *reader, size_t width) {
@@ -55,8 +60,8 @@ static inline uint64_t take_bits(Reader *reader, size_t width) {
     const uint8_t *at = reader->bytes + reader->used;
     reader->used += width;
     uint64_t bits = 0;
-    for (size_t i = 0; i < width; i++) bits |= (uint64_t)at[i] << 8 * i;
-    return bits;
+    memcpy(&bits, at, width);
+    return little_endian(bits);
 }
 
 /* Defines put_NAME(writer, value) and take_NAME(reader). */

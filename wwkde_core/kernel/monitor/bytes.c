@@ -50,9 +50,11 @@ static void monitor_code(Codec *codec, Monitor *monitor) {
 }
 
 void *monitor_write(Monitor *monitor, MakeBytes make_bytes) {
-    monitor_finish_changes(monitor);
     Writer writer = writer_into(scratch, sizeof scratch);
-    sketches_put(&writer, monitor->sketches);
+    if (monitor->sketches) {
+        monitor_finish_changes(monitor);
+        sketches_put(&writer, monitor->sketches);
+    }
     monitor_code(&(Codec){.writer = &writer}, monitor);
     history_write(&monitor->history, &writer);
     return make_bytes(scratch, writer.used);

@@ -81,6 +81,8 @@ API void *monitor_incident(Monitor *monitor, MakeBytes make_bytes);
 API void *monitor_fit(Monitor *monitor, MakeBytes make_bytes);
 /* The Plan, the Profiles and, unless the plan is the all-time density, the shape. */
 API void *monitor_expectation(Monitor *monitor, MakeBytes make_bytes);
+
+/* While parked: all that follows the parked bytes. */
 API void *monitor_write(Monitor *monitor, MakeBytes make_bytes);
 
 /* NULL unless the bytes are exactly one sound monitor of that version. */

@@ -61,7 +61,7 @@ static void take_header(Reader *reader, Sketch *sketch) {
     sketch->squares_then = take_f64(reader);
 }
 
-static void put_cell(Writer *writer, const Cell *cell) {
+static inline void put_cell(Writer *writer, const Cell *cell) {
     int fields = (cell->high != cell->low ? HAS_HIGH : 0) | (cell->weight != 1 ? HAS_WEIGHT : 0);
     for (int band = 0; band < BANDS - 1; band++)
         if (cell->older[band] != 0) fields |= HAS_OLDER << band;
@@ -73,7 +73,7 @@ static void put_cell(Writer *writer, const Cell *cell) {
         if (fields & HAS_OLDER << band) put_f32(writer, cell->older[band]);
 }
 
-static Cell take_cell(Reader *reader) {
+static inline Cell take_cell(Reader *reader) {
     int fields = take_u8(reader);
     Cell cell = {.low = take_f64(reader)};
     cell.high = fields & HAS_HIGH ? take_f64(reader) : cell.low;
@@ -145,7 +145,9 @@ static bool contents_are_sound(const Sketch *sketch) {
 void sketch_put(Writer *writer, const Sketch *sketch) {
     put_header(writer, sketch);
     for (int i = 0; i < stored_steps(sketch); i++) put_f64(writer, sketch->steps[i]);
-    for (int i = 0; i < sketch->cell_count; i++) put_cell(writer, &sketch->cells[i]);
+    Writer own = *writer; /* A copy can stay in registers. */
+    for (int i = 0; i < sketch->cell_count; i++) put_cell(&own, &sketch->cells[i]);
+    *writer = own;
     for (int i = 0; i < sketch->pending_count; i++) {
         put_f64(writer, sketch->pending[i].value);
         if (has_weights(sketch)) put_f64(writer, sketch->pending[i].weight);
@@ -158,7 +160,9 @@ bool sketch_take(Reader *reader, Sketch *sketch) {
     if (!require(reader, header_is_sound(sketch))) return false;
     for (int i = 0; i < stored_steps(sketch); i++) sketch->steps[i] = take_f64(reader);
     sketch->cells = resize(NULL, sketch->cell_count * sizeof(Cell));
-    for (int i = 0; i < sketch->cell_count; i++) sketch->cells[i] = take_cell(reader);
+    Reader own = *reader;
+    for (int i = 0; i < sketch->cell_count; i++) sketch->cells[i] = take_cell(&own);
+    *reader = own;
     sketch->pending_room = sketch->pending_count;
     sketch->pending = resize(NULL, sketch->pending_room * sizeof(Weighted));
     for (int i = 0; i < sketch->pending_count; i++) {
