@@ -44,6 +44,12 @@ def track(
     return outcomes
 
 
+def fit(addresses: Integers) -> None:
+    """Does the work of each monitor's next `density` and `expectation`. None is new or parked."""
+    monitors = np.ascontiguousarray(addresses, np.uintp)
+    kernel.fit(monitors.ctypes.data, len(monitors), _CORES > 1)
+
+
 def address(monitor: Monitor) -> int:
     """Good for as long as the monitor is."""
     return monitor._native

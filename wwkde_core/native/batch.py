@@ -18,3 +18,4 @@ observe = declare(
     *(c_void_p, c_void_p, c_size_t, c_void_p, c_void_p, c_void_p, c_bool),
     locks=False,
 )
+fit = declare("batch_fit", None, c_void_p, c_size_t, c_bool, locks=False)

@@ -97,9 +97,10 @@ class ScanningDecoder:
     def _readings(self, found: _Scan) -> _Readings | None:
         """Of the records whose series are known, and that have no missing marker. None if none."""
         names, numbers, times, values = found
+        if not self._stencils and not len(self._markers) and scan.NOT_READ not in numbers:
+            return _Readings(Keys(names, numbers), values.ravel(), times, np.arange(len(times)))
         records = np.flatnonzero(numbers != scan.NOT_READ)
-        if len(records) < len(numbers):
-            numbers = numbers[records]
+        numbers = numbers[records]
         keys, places = Keys(names, numbers), records
         if self._stencils:
             series = self._stencils.series_of(names)

@@ -47,8 +47,8 @@ class Snapshots:
         """Those in `filled` have filled a batch."""
         self._schedule.add(slots, time.monotonic(), self._wait)
         self._schedule.drop(filled)
-        for slot in filled.tolist():
-            self._publish(self._table.at(slot))
+        for series in self._ledger.fit_ahead(filled):
+            self._publish(series)
 
     def publish_due(self, seconds: float) -> bool:
         """Spends at most about `seconds` on snapshots that are due. True if some are left."""

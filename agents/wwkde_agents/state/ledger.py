@@ -107,6 +107,10 @@ class Ledger:
         """For reading, until the next call. Unless `is_whole`, it may be parked."""
         return self._monitors.get(series.slot, is_whole=is_whole)
 
+    def fit_ahead(self, slots: Integers) -> Iterator[Series]:
+        """For many snapshots in a row: each series, once the hard part of its snapshot is done."""
+        return map(self.series.at, self._monitors.fit_ahead(slots))
+
     def remove(self, series: Series) -> None:
         self.header.readings -= series.n
         self.header.last_removal = self.header.checkpoint + 1

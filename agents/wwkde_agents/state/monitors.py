@@ -8,7 +8,7 @@
 In the table, `pointer` is 0 for the last two, and `room` is the readings left in its block.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,7 @@ from wwkde_core import Incident, Monitor, batch
 
 # Room is made after this many runs, since each may have fetched an estimator.
 RUNS_AT_A_TIME = 1024
+FITS_AT_A_TIME = 64
 
 
 class Finding(NamedTuple):
@@ -89,6 +90,16 @@ class Monitors:
         """For reading, until the next call of any method here."""
         self._cache.make_room()
         return self._fetch(slot, is_whole=is_whole)
+
+    def fit_ahead(self, slots: Integers) -> Iterator[int]:
+        """Gives each of the slots once the fits for its snapshot are done."""
+        for first in range(0, len(slots), FITS_AT_A_TIME):
+            self._cache.make_room()
+            part = slots[first : first + FITS_AT_A_TIME].tolist()
+            for slot in part:
+                self._fetch(slot, is_whole=True)
+            batch.fit(self._table.pointer[part])
+            yield from part
 
     def to_bytes(self, slot: int) -> bytes:
         """A parked one stays parked."""

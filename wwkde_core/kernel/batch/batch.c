@@ -1,23 +1,20 @@
 #include "batch/batch.h"
 
-#include <pthread.h>
-#include <stdatomic.h>
+#include "batch/sharing.h"
 
 /* A thread takes runs of about this many readings at a time. */
 #define SHARE_READINGS 256
-/* Starting a thread costs as much as about a hundred readings. */
-#define FEWEST_TO_SHARE 1000
-#define HELPER_STACK_BYTES (4 << 20)
+/* Less work than this is not worth the start of a thread. */
+#define FEWEST_READINGS 1000
+#define FEWEST_FITS 8
 #define CACHE_LINE 64
 
 typedef struct {
     Monitor *const *monitors;
     const int64_t *starts; /* of each run, and the end of the last */
-    size_t runs, share;
     const double *values;
     const int64_t *times;
     Outcome *outcomes;
-    atomic_size_t next_run;
 } Batch;
 
 static void prefetch(const void *from, const void *to) {
@@ -57,35 +54,28 @@ static void observe_run(const Batch *batch, size_t run) {
                   monitor_room(monitor), monitor_rhythm(monitor)};
 }
 
-static void *observe_shares(void *shared) {
-    Batch *batch = shared;
-    for (size_t run; (run = atomic_fetch_add(&batch->next_run, batch->share)) < batch->runs;) {
-        size_t end = run + batch->share < batch->runs ? run + batch->share : batch->runs;
-        for (; run < end; run++) {
-            if (run + 2 < end) prefetch_monitor(batch->monitors[run + 2]);
-            if (run + 1 < end) prefetch_heap(batch->monitors[run + 1]);
-            observe_run(batch, run);
-        }
+static void observe_runs(const void *context, size_t run, size_t end) {
+    const Batch *batch = context;
+    for (; run < end; run++) {
+        if (run + 2 < end) prefetch_monitor(batch->monitors[run + 2]);
+        if (run + 1 < end) prefetch_heap(batch->monitors[run + 1]);
+        observe_run(batch, run);
     }
-    return NULL;
-}
-
-static bool start_helper(pthread_t *helper, Batch *batch) {
-    pthread_attr_t attributes;
-    if (pthread_attr_init(&attributes)) return false;
-    bool has_started = !pthread_attr_setstacksize(&attributes, HELPER_STACK_BYTES) &&
-                       !pthread_create(helper, &attributes, observe_shares, batch);
-    pthread_attr_destroy(&attributes);
-    return has_started;
 }
 
 void batch_observe(Monitor *const *monitors, const int64_t *starts, size_t runs,
                    const double *values, const int64_t *times, Outcome *outcomes, bool may_share) {
-    size_t readings = starts[runs], share = SHARE_READINGS * runs / (readings + 1) + 1;
-    Batch batch = {monitors, starts, runs, share, values, times, outcomes, 0};
-    pthread_t helper;
-    bool is_shared =
-        may_share && runs > 1 && readings >= FEWEST_TO_SHARE && start_helper(&helper, &batch);
-    observe_shares(&batch);
-    if (is_shared) pthread_join(helper, NULL);
+    Batch batch = {monitors, starts, values, times, outcomes};
+    size_t readings = starts[runs];
+    bool is_shared = may_share && readings >= FEWEST_READINGS;
+    share_work(observe_runs, &batch, runs, is_shared ? SHARE_READINGS * runs / readings + 1 : runs);
+}
+
+static void fit_monitors(const void *context, size_t first, size_t end) {
+    Monitor *const *monitors = context;
+    while (first < end) monitor_fit_ahead(monitors[first++]);
+}
+
+void batch_fit(Monitor *const *monitors, size_t count, bool may_share) {
+    share_work(fit_monitors, monitors, count, may_share && count >= FEWEST_FITS ? 1 : count);
 }

@@ -14,3 +14,6 @@ typedef struct {
 API void batch_observe(Monitor *const *monitors, const int64_t *starts, size_t runs,
                        const double *values, const int64_t *times, Outcome *outcomes,
                        bool may_share);
+
+/* Fits what a snapshot of each will need. None is parked. */
+API void batch_fit(Monitor *const *monitors, size_t count, bool may_share);

@@ -75,8 +75,21 @@ static const Curve *fresh_density(Monitor *monitor) {
 }
 
 void *monitor_fit(Monitor *monitor, MakeBytes make_bytes) {
-    const Curve *curve = fresh_density(monitor);
-    return make_bytes(curve, curve_bytes(curve));
+    Curve *ahead = monitor->sketches->ahead;
+    bool is_fitted = ahead && monitor->sketches->ahead_count == monitor->block.count;
+    const Curve *curve = is_fitted ? ahead : fresh_density(monitor);
+    void *bytes = make_bytes(curve, curve_bytes(curve));
+    free(ahead);
+    monitor->sketches->ahead = NULL;
+    return bytes;
+}
+
+void monitor_fit_ahead(Monitor *monitor) {
+    Sketches *sketches = monitor->sketches;
+    free(sketches->ahead);
+    sketches->ahead = copy_of(fresh_density(monitor));
+    sketches->ahead_count = monitor->block.count;
+    if (!model_is_all_time(&monitor->model)) sketches_shape(sketches);
 }
 
 void *monitor_expectation(Monitor *monitor, MakeBytes make_bytes) {

@@ -92,6 +92,9 @@ API Monitor *monitor_read(const uint8_t *bytes, size_t size, int32_t version);
 API void *monitor_park(Monitor *monitor, MakeBytes make_bytes);
 API bool monitor_unpark(Monitor *monitor, const uint8_t *bytes, size_t size);
 
+/* Does the work of the next monitor_fit and monitor_expectation. It must have had a reading. */
+void monitor_fit_ahead(Monitor *monitor);
+
 /* Teaches the sketches the block. */
 void monitor_refresh(Monitor *monitor);
 void monitor_finish_changes(Monitor *monitor);

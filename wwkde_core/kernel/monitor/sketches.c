@@ -31,7 +31,8 @@ Sketches *sketches_new(Settings settings) {
 static void forget_fits(Sketches *sketches) {
     free(sketches->density);
     free(sketches->shape);
-    sketches->density = sketches->shape = NULL;
+    free(sketches->ahead);
+    sketches->density = sketches->shape = sketches->ahead = NULL;
 }
 
 void sketches_free(Sketches *sketches) {
@@ -83,7 +84,7 @@ void sketches_learn(Sketches *sketches, Block *block, double half_life) {
     forget_fits(sketches);
 }
 
-static Curve *copy_of(const Curve *curve) {
+Curve *copy_of(const Curve *curve) {
     return memcpy(resize(NULL, curve_bytes(curve)), curve, curve_bytes(curve));
 }
 

@@ -7,6 +7,8 @@
 typedef struct {
     Sketch readings, errors;
     Curve *density, *shape; /* their fits, or NULL until one is needed */
+    Curve *ahead;           /* or NULL: the density with the block's first `ahead_count` readings */
+    int32_t ahead_count;
 } Sketches;
 
 /* The readings and errors that wait. */
@@ -34,6 +36,9 @@ void block_add(Block *block, double value, double error);
 
 /* Learns the block and empties it. `half_life` is the readings', or 0. */
 void sketches_learn(Sketches *sketches, Block *block, double half_life);
+
+/* On the heap. */
+Curve *copy_of(const Curve *curve);
 
 /* As of the last block, and kept until the next. The density needs a block to have been learned. */
 const Curve *sketches_density(Sketches *sketches);

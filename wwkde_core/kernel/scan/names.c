@@ -15,13 +15,16 @@ static uint8_t *text;
 static size_t place_count, text_size, text_room, name_count;
 
 static uint32_t hash_of(Span name) {
-    uint64_t hash = name.end - name.at, word;
-    for (; name.end - name.at >= 8; name.at += 8) {
+    uint64_t size = name.end - name.at, hash = size, word;
+    for (; name.end - name.at > 8; name.at += 8) {
         memcpy(&word, name.at, 8);
         hash = (hash ^ word) * GOLDEN_RATIO;
         hash ^= hash >> 32;
     }
-    for (word = 0; name.at < name.end; name.at++) word = word << 8 | *name.at;
+    if (size >= 8)
+        memcpy(&word, name.end - 8, 8);
+    else
+        for (word = 0; name.at < name.end; name.at++) word = word << 8 | *name.at;
     hash = (hash ^ word) * GOLDEN_RATIO;
     return (hash ^ hash >> 32) * GOLDEN_RATIO >> 32;
 }

@@ -5,11 +5,12 @@
 #define EXACT_POWERS 22   /* 10^22 is the last that a double holds exactly */
 
 /* Returns how many there were. `number` wraps if they are too many. */
-static ptrdiff_t take_digits(Span *text, uint64_t *number) {
-    const uint8_t *first = text->at;
-    for (; text->at < text->end && *text->at >= '0' && *text->at <= '9'; text->at++)
-        *number = 10 * *number + (*text->at - '0');
-    return text->at - first;
+static inline ptrdiff_t take_digits(Span *text, uint64_t *number) {
+    const uint8_t *first = text->at, *at = first;
+    uint64_t digits = *number;
+    for (; at < text->end && *at >= '0' && *at <= '9'; at++) digits = 10 * digits + (*at - '0');
+    *number = digits;
+    return (text->at = at) - first;
 }
 
 /* By the grammar of RFC 8259, section 6. */

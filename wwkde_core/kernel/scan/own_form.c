@@ -2,13 +2,13 @@
 
 enum { SENSOR = 1, VALUE = 2, TIMESTAMP = 4 };
 
-static void skip_space(Span *text) {
-    while (text->at < text->end &&
+static inline void skip_space(Span *text) {
+    while (text->at < text->end && RARELY(*text->at <= ' ') &&
            (*text->at == ' ' || *text->at == '\n' || *text->at == '\t' || *text->at == '\r'))
         text->at++;
 }
 
-static bool take_mark(Span *text, char wanted) {
+static inline bool take_mark(Span *text, char wanted) {
     skip_space(text);
     if (!take(text, wanted)) return false;
     skip_space(text);

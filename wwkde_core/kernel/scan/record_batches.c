@@ -24,7 +24,7 @@ static uint64_t big_endian(const uint8_t *bytes, int size) {
     return number;
 }
 
-static bool take_varint(Span *bytes, int64_t *number) {
+static inline bool take_varint(Span *bytes, int64_t *number) {
     uint64_t zigzag = 0;
     for (int shift = 0; shift < 64 && bytes->at < bytes->end; shift += 7) {
         zigzag |= (uint64_t)(*bytes->at & 0x7F) << shift;
@@ -36,7 +36,7 @@ static bool take_varint(Span *bytes, int64_t *number) {
 }
 
 /* A length and that many bytes. Null is taken as empty. */
-static bool take_sized(Span *bytes, Span *part) {
+static inline bool take_sized(Span *bytes, Span *part) {
     int64_t size;
     if (!take_varint(bytes, &size) || size < -1 || size > bytes->end - bytes->at) return false;
     *part = (Span){bytes->at, bytes->at + (size < 0 ? 0 : size)};
