@@ -170,6 +170,7 @@ def mature(bench: Bench) -> Iterator[Row]:
         _, readings = bench.fill(keys, MATURE_ROUNDS, app_id, is_atomic=True)
         speed = time_readings(worker, keys + readings)
         yield "", f"Then a backlog of {readings:,}, in turn", str(speed)
+        yield from every_second(bench, worker, keys)
         worker.stop()
     on_disk = sum(path.stat().st_size for path in (bench.folder / app_id).rglob("*"))
     yield "", "Data directory", f"{on_disk / 1e6:,.0f} MB"
@@ -178,6 +179,27 @@ def mature(bench: Bench) -> Iterator[Row]:
         turns = TURNS if name == bench.peers[0] else 1
         yield peer_row(name, [bench.peer(name, other, records) for _ in range(turns)], speed)
     bench.remove(other)
+
+
+def every_second(bench: Bench, worker: WorkerProcess, keys: int) -> Iterator[Row]:
+    address, topic = bench.kafka.address, worker.topics.input
+    fleet.send(address, topic, keys, SETTLE_SECONDS * keys, keys)
+    before, started = worker.metrics(), time.perf_counter()
+    fleet.send(address, topic, keys, STEADY_SECONDS * keys, keys)
+    after, seconds = worker.metrics(), time.perf_counter() - started
+
+    def rate(metric: str) -> float:
+        return float(after[metric] - before[metric]) / seconds
+
+    result = (
+        f"{round(rate(READINGS), -3):,.0f}/s; {rate(CPU):.2f} cores; "
+        f"{after['wwkde_behind_seconds']:.1f} s behind; {peak_megabytes(worker):,.0f} MB at most"
+    )
+    yield "", "Then 1 reading/s of each", result
+    snapshots, changelog = (rate(f"wwkde_{name}_bytes_total") for name in ("snapshot", "changelog"))
+    age = after["wwkde_snapshot_age_seconds"]
+    yield "", "Its snapshots", f"{snapshots / 1e6:.1f} MB/s; the longest wait is {age:.0f} s"
+    yield "", "Its changelog", f"{changelog / 1e6:.1f} MB/s"
 
 
 def move(bench: Bench) -> Iterator[Row]:

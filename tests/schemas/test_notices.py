@@ -235,9 +235,9 @@ class TestKeysThatNeverRepeat:
         assert "keys do not repeat" in warning
 
     def test_keys_that_were_read_elsewhere(self):
-        (notice,) = Decoder().count_own_form(ids(150), 150)
+        (notice,) = Decoder().count_scanned(ids(150), 150, 150)
         assert (notice.kind, notice.is_warning) == ("unrepeated", True)
-        assert Decoder().count_own_form(ids(150), 300) == []
+        assert Decoder().count_scanned(ids(150), 300, 300) == []
 
     def test_a_fleets_first_round_is_no_cause_for_alarm_until_the_input_ends(self):
         decoder = Decoder()

@@ -23,7 +23,12 @@ from wwkde_schemas.readings.problems import Reason, Rejection, Unusable, quote
 from wwkde_schemas.readings.repeats import Repeats
 from wwkde_schemas.readings.sharing import Sharing
 from wwkde_schemas.readings.stencils import Stencil
-from wwkde_schemas.readings.times import MILLISECONDS_BELOW, MILLISECONDS_FROM, to_milliseconds
+from wwkde_schemas.readings.times import (
+    MILLISECONDS_BELOW,
+    MILLISECONDS_FROM,
+    is_recent_instant,
+    to_milliseconds,
+)
 from wwkde_schemas.readings.values import Missing, number_in
 from wwkde_schemas.readings.verdicts import Verdicts
 
@@ -89,10 +94,8 @@ class Decoder:
                 self._notices.record = decoded.records[-1]
                 self._repeats.count(decoded.keys, len(decoded.keys), len(set(decoded.records)))
             self._watches.trim()
-            notices, decoded.hints = self._notices.take(), self._notices.take_hints()
-        # A notice that waited through a batch that failed may be of a record beyond this one.
-        last = max(len(records) - 1, 0)
-        decoded.notices = [notice._replace(record=min(notice.record, last)) for notice in notices]
+            decoded.notices = self._take_notices(len(records))
+            decoded.hints = self._notices.take_hints()
         return decoded
 
     def stencil(self, record: Record) -> Stencil | None:
@@ -101,6 +104,7 @@ class Decoder:
         if not body or len(body) > self.options.max_record_bytes or self._binary.claims(record):
             return None
         with self._lock:
+            self._notices.record = 0
             try:
                 document = loads(body)
             except ValueError:
@@ -108,7 +112,8 @@ class Decoder:
             # A key or a header can make anything but an object a binary form.
             if not plans or type(document) is not dict:
                 return None
-            if document.keys() == _OWN_FIELDS:  # It is read inline, which makes no plan.
+            time = document.keys() == _OWN_FIELDS and to_milliseconds(document["timestamp"])
+            if time and is_recent_instant(time):  # It has been read inline, which makes no plan.
                 self._decode_any_form(0, record, document, Decoded())
             return plans.stencil(document, record)
 
@@ -118,18 +123,23 @@ class Decoder:
             return []
         with self._lock:
             self._repeats.count(keys, readings, records)
-            return [notice._replace(record=0) for notice in self._notices.take()]
+            return self._take_notices(1)
 
     def compare_keys(self, records: Sequence[Record], decoded: Decoded) -> list[Notice]:
         """The notices on the Kafka keys of records that were read without this decoder."""
         with self._lock:
             self._sharing.look(records, decoded)
-            return self._notices.take()
+            return self._take_notices(len(records))
 
     def finish(self) -> list[Notice]:
         """What can be said only when the input has ended."""
         self._repeats.finish()
         return self._notices.take()
+
+    def _take_notices(self, records: int) -> list[Notice]:
+        """One that waited through a batch that failed may be of a record beyond this batch."""
+        last = max(records - 1, 0)
+        return [notice._replace(record=min(notice.record, last)) for notice in self._notices.take()]
 
     def _decode_all(self, records: Sequence[Any], decoded: Decoded) -> None:
         keys, values, times, indices = decoded.keys, decoded.values, decoded.times, decoded.records
