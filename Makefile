@@ -49,7 +49,7 @@ paper: $(DEV)  ## recompute the paper's tables and figures
 faults: $(DEV)  ## run the long fault suite
 	$(BIN)/python -m tests.system.faults.long_run $(ARGS)
 
-benchmarks: $(addprefix bench-,accuracy speed alerts incidents decoding files outputs page worker)  ## run the benchmarks that need no data
+benchmarks: $(addprefix bench-,accuracy speed release alerts incidents decoding files outputs page worker)  ## run the benchmarks that need no data
 
 bench-%: $(DEV)  ## run one benchmark: docs/development.md lists them
 	$(BIN)/python -m benchmarks.$* $(ARGS)

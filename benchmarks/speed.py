@@ -60,22 +60,32 @@ def rounded(number):
     return f"{number / 1e6:g} million" if number >= 1e6 else f"{number:,g}"
 
 
+def calls_of(name):
+    values = DENSITIES[name].sample(2**20, seed=1)
+    return values.reshape(-1, 65_536), values[: 2**18].reshape(-1, 256), values[:20_000].tolist()
+
+
+def own_rates(name):
+    """By the readings of a call."""
+    large, small, singles = calls_of(name)
+    return {
+        "65,536": rate(lambda: selecting(OnlineDensity()), large),
+        "256": rate(lambda: selecting(OnlineDensity()), small),
+        "1": rate(lambda: selecting(OnlineDensity()), singles[:3_000]),
+        "1, no selection": rate(lambda: OnlineDensity().update, singles),
+    }
+
+
 def compare(name):
     """Prints one stream's rows, and returns whether it met the targets."""
-    values = DENSITIES[name].sample(2**20, seed=1)
-    large, small = values.reshape(-1, 65_536), values[: 2**18].reshape(-1, 256)
-    singles = values[:20_000].tolist()
+    large, small, _ = calls_of(name)
     kll = max(
         rate(lambda: kll_doubles_sketch(200).update, large),
         rate(lambda: kll_floats_sketch(200).update, large.astype(np.float32)),
     )
     literal = rate(lambda: LiteralUpdate().update, small[:8])
-    rows = [
-        ("65,536", rate(lambda: selecting(OnlineDensity()), large), "KLL", kll, 1),
-        ("256", rate(lambda: selecting(OnlineDensity()), small), "literal", literal, 150),
-        ("1", rate(lambda: selecting(OnlineDensity()), singles[:3_000]), "literal", literal, 0),
-        ("1, no selection", rate(lambda: OnlineDensity().update, singles), "literal", literal, 0),
-    ]
+    peers = [("KLL", kll, 1), *(("literal", literal, target) for target in (150, 0, 0))]
+    rows = [(*own, *peer) for own, peer in zip(own_rates(name).items(), peers, strict=True)]
     for call, own, peer, theirs, _ in rows:
         cells = [
             name,

@@ -1,7 +1,7 @@
 # Guards on the C kernel. docs/kernel.md says what each one catches.
 C_FILES = $(shell find wwkde_core/kernel tests/core -name '*.[ch]')
 
-.PHONY: guards lint-c format-c sanitize examples fuzz
+.PHONY: guards lint-c format-c sanitize sanitize-scan examples fuzz
 
 guards: lint-c sanitize  ## run the kernel's guards that `make test` does not
 
@@ -14,6 +14,9 @@ format-c: $(DEV)  ## format the kernel
 
 sanitize: $(DEV)  ## run the core's tests under AddressSanitizer and UBSan
 	$(BIN)/python -m tests.core.guards sanitize $(ARGS)
+
+sanitize-scan: $(DEV)  ## fuzz the kernel's reader of records under the same
+	$(BIN)/python -m tests.core.guards sanitize tests/agents/test_scanning.py tests/agents/test_stencils.py
 
 examples: $(DEV)  ## run only the examples in docstrings, the README and the docs
 	$(BIN)/python -m pytest tests/test_examples.py $(ARGS)

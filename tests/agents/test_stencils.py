@@ -191,8 +191,17 @@ def test_a_label_that_merges_two_sensors_is_noticed_and_then_ignored():
     assert pair.compare([Record(b"k", b'{"x":1,"room":"cellar"}')]) == 1
 
 
+def test_cutting_stencils_does_not_make_message_ids_look_like_labels():
+    pair, rng = Pair(), random.Random(0)
+    for _ in range(20):
+        # Their spaces differ, so each batch has a new stencil cut.
+        parts = [(b" " * rng.randrange(999), rng.randbytes(8).hex().encode()) for _ in range(9)]
+        pair.compare([Record(b"k", b'{"x":1,%s"trace":"%s"}' % each) for each in parts])
+    assert not [notice for notice in pair.notices if "in some readings" in notice]
+
+
 def test_names_that_never_repeat_do_not_fill_the_memory(monkeypatch):
-    monkeypatch.setattr("wwkde_agents.intake.stencils.MOST_SERIES", 150)
+    monkeypatch.setattr("wwkde_agents.intake.stencils.MOST_BYTES", 50_000)
     pair, held = Pair(), []
     for first in range(0, 1000, 100):
         pair.compare([Record(b"k", b"m,id=%d x=1" % n) for n in range(first, first + 100)])

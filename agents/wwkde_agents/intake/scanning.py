@@ -84,9 +84,8 @@ class ScanningDecoder:
         forms, data, count = self._stencils.forms, records.data, len(records)
         rows, values = np.empty(count, _SCANNED), np.empty((count, forms.width))
         addresses = (rows.ctypes.data, values.ctypes.data)
-        if (
-            text := scan.records(data, len(data), forms, *addresses, count, MAKE_BYTES)
-        ) == _MALFORMED:
+        text = scan.records(data, len(data), forms, *addresses, count, MAKE_BYTES)
+        if text == _MALFORMED:
             return None
         records.offsets = rows["offset"]
         try:

@@ -13,10 +13,11 @@ from wwkde_schemas.readings import Decoded, Decoder
 from wwkde_schemas.readings.stencils import Stencil
 from wwkde_schemas.readings.times import MILLISECONDS_BELOW, MILLISECONDS_FROM
 
-# More than this, and the labels are likely to hold something that never repeats.
-MOST_SERIES = 400_000
-# Stencils that serve no purpose are dropped, and none is cut, for this many records.
+# Room for about 300,000 series. Past it, the labels are likely to hold something that never
+# repeats, so the stencils are dropped and none is cut for the length of a pause.
+MOST_BYTES = 120_000_000
 PAUSE_RECORDS = 4_000_000
+_OBJECT_BYTES = 150  # Of a name or a series, beside its text.
 _BEFORE_LABEL = chr(scan.BEFORE_LABEL)
 
 
@@ -40,19 +41,17 @@ class Stencils:
     ) -> None:
         """From records that the decoder has read. `numbers` are the kernel's for their names."""
         self._note_series(names, numbers, decoded)
-        strangers = np.flatnonzero(numbers == scan.NOT_READ)
-        self._pause -= len(strangers)
-        self._unread += len(strangers)
+        unread = int(np.count_nonzero(numbers == scan.NOT_READ))
+        self._pause, self._unread = self._pause - unread, self._unread + unread
         is_full = len(self._stencils) == scan.MOST_STENCILS
-        if self._count > MOST_SERIES or (is_full and self._unread > PAUSE_RECORDS):
-            self._pause = PAUSE_RECORDS * (self._count > MOST_SERIES)
+        is_stale = is_full and self._unread > PAUSE_RECORDS
+        if self._bytes > MOST_BYTES:
+            self._pause = PAUSE_RECORDS
             self._start_afresh()
-        elif any(stencil.is_outdated() for stencil in self._stencils):
+        elif is_stale or any(stencil.is_outdated() for stencil in self._stencils):
             self._start_afresh()
-        elif len(strangers) and self._pause <= 0 and not is_full:
-            self._add(
-                self._decoder.stencil(records[strangers[self._random.randrange(len(strangers))]])
-            )
+        elif unread and self._pause <= 0 and not is_full:
+            self._cut_one(records, numbers, decoded)
 
     def _note_series(self, names: list[str], numbers: Integers, decoded: Decoded) -> None:
         named, firsts = np.unique(numbers, return_index=True)
@@ -60,18 +59,21 @@ class Stencils:
         named, firsts = named[is_named], firsts[is_named]
         faulty = {*decoded.skips, *(rejection.record for rejection in decoded.rejections)}
         starts, ends = np.searchsorted(decoded.records, [firsts, firsts + 1]).tolist()
-        for number, record, start, end in zip(
-            named.tolist(), firsts.tolist(), starts, ends, strict=True
-        ):
+        rows = zip(named.tolist(), firsts.tolist(), starts, ends, strict=True)
+        for number, record, start, end in rows:
             name = names[number]
             if name >= " " or name in self._series or record in faulty:
                 continue
             stencil = self._stencils[ord(name[0]) - scan.FIRST_STENCIL]
             if end - start == stencil.values and stencil.accepts(name.split(_BEFORE_LABEL)[1:]):
-                self._series[name] = tuple(decoded.keys[start:end])
-                self._count += end - start
+                series = self._series[name] = tuple(decoded.keys[start:end])
+                self._bytes += sum(_OBJECT_BYTES + len(text) for text in (name, *series))
 
-    def _add(self, stencil: Stencil | None) -> None:
+    def _cut_one(self, records: Sequence[Any], numbers: Integers, decoded: Decoded) -> None:
+        # The decoder reads it again, and would take any but a series' last for a label's return.
+        lasts = dict(zip(decoded.keys, decoded.records, strict=True)).values()
+        unread = [index for index in lasts if numbers[index] == scan.NOT_READ]
+        stencil = self._decoder.stencil(records[self._random.choice(unread)]) if unread else None
         if stencil and not any(map(stencil.is_like, self._stencils)):
             self._stencils.append(stencil)
             self._declare()
@@ -79,7 +81,7 @@ class Stencils:
     def _start_afresh(self) -> None:
         self._stencils: list[Stencil] = []
         self._series: dict[str, tuple[str, ...]] = {}
-        self._count = self._unread = 0
+        self._bytes = self._unread = 0
         self._declare()
 
     def _declare(self) -> None:

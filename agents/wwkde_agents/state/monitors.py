@@ -70,9 +70,9 @@ class Monitors:
         for first in range(0, len(starts), RUNS_AT_A_TIME):
             part, rest = slice(first, first + RUNS_AT_A_TIME), slice(starts[first], None)
             slots, counts = runs.slots[part], runs.counts[part]
-            lacking = ~table.is_whole[slots] & (table.room[slots] < counts)
             if len(absent := slots[table.pointer[slots] == 0]):
                 self._decode(absent.tolist())
+            lacking = ~table.is_whole[slots] & (table.room[slots] < counts)
             for slot in slots[lacking].tolist():
                 self._fetch(slot, is_whole=True)
             done = batch.track(table.pointer[slots], counts, runs.values[rest], runs.times[rest])

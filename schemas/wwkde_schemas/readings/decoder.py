@@ -99,7 +99,7 @@ class Decoder:
         return decoded
 
     def stencil(self, record: Record) -> Stencil | None:
-        """For records like this one, which it has just read. None if they are rare, or odd."""
+        """For records like this, the last that it read of its series. None if rare, or odd."""
         body, plans, lines = record.value, self._documents.plans, self._lines.quick
         if not body or len(body) > self.options.max_record_bytes or self._binary.claims(record):
             return None

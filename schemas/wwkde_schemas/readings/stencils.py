@@ -4,11 +4,15 @@ Records that fit one, and have the same labels, give readings of the same series
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from wwkde_core.native import scan
 from wwkde_schemas.readings.times import is_recent_instant
+
+
+def _never() -> bool:
+    return False
 
 
 class Hole(NamedTuple):
@@ -28,7 +32,7 @@ class Stencil:
     holes: tuple[Hole, ...]
     takes_key: bool
     allows_headers: bool
-    is_outdated: Callable[[], bool] = field(default=bool)
+    is_outdated: Callable[[], bool] = _never
 
     @classmethod
     def cut(
@@ -37,7 +41,7 @@ class Stencil:
         holes: Iterable[tuple[tuple[int, int], Hole]],
         takes_key: bool = False,
         allows_headers: bool = False,
-        is_outdated: Callable[[], bool] = bool,
+        is_outdated: Callable[[], bool] = _never,
     ) -> "Stencil":
         """Each hole comes with its span in the body."""
         spans, ordered = zip(*sorted(holes, key=lambda pair: pair[0]), strict=True)
