@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from benchmarks.worker import fleet
-from tests.support import Cluster, WorkerProcess, topics_of, wait_until
+from tests.support import WWKDE, Cluster, WorkerProcess, topics_of, wait_until
 
 READINGS, CPU = "wwkde_readings_total", "process_cpu_seconds_total"
 PARTITIONS = 4
@@ -50,8 +50,12 @@ class Bench:
     # By count of keys: the app that has learned a backlog, and how fast it did.
     learned: dict[int, tuple[str, Speed]] = field(default_factory=dict)
 
-    def worker(self, app_id: str, *flags: str, disk: str = "") -> WorkerProcess:
-        return WorkerProcess(self.kafka.address, app_id, self.folder / (app_id + disk), *flags)
+    def worker(
+        self, app_id: str, *flags: str, disk: str = "", core: int | None = None
+    ) -> WorkerProcess:
+        command = None if core is None else ["taskset", "-c", str(core), *WWKDE, "worker"]
+        folder = self.folder / (app_id + disk)
+        return WorkerProcess(self.kafka.address, app_id, folder, *flags, command=command)
 
     def fill(self, keys: int, rounds: int, app_id: str = "", **options: Any) -> tuple[str, int]:
         """Adds to an app's input, or to a new app's. Returns its id and the count of records."""

@@ -41,6 +41,10 @@ OTHER_FORMS = {
 }
 
 
+def sensor_names(keys: int) -> list[bytes]:
+    return [b"sensor-%06d" % number for number in range(keys)]
+
+
 def send(
     broker: str,
     topic: str,
@@ -62,8 +66,7 @@ def send(
     if is_atomic:
         producer.init_transactions(60)
         producer.begin_transaction()
-    names = [b"sensor-%06d" % number for number in range(keys)]
-    forms = [(name, form.body.replace(b"SENSOR", name)) for name in names]
+    forms = [(name, form.body.replace(b"SENSOR", name)) for name in sensor_names(keys)]
     sensors = itertools.cycle([each for each in forms for _ in range(turn)])
     rng, started, size = np.random.default_rng(records), time.perf_counter(), 0
     for sent in range(0, records, BURST):

@@ -1,15 +1,17 @@
 """The loads. Each yields rows of (load, measure, result)."""
 
 import multiprocessing
+import os
 import shutil
 import time
 from collections.abc import Iterator
+from contextlib import ExitStack
 
 import numpy as np
 import orjson
 from confluent_kafka import Consumer, KafkaError, TopicPartition
 
-from benchmarks.worker import fleet
+from benchmarks.worker import fleet, paced
 from benchmarks.worker.bench import (
     CPU,
     PARTITIONS,
@@ -105,10 +107,21 @@ def forms(bench: Bench) -> Iterator[Row]:
 
 
 def two_workers(bench: Bench) -> Iterator[Row]:
-    """The backlog is written as one transaction, so both meet all of it at once."""
-    alone, (app_id, _) = app_that_knows(bench, MANY)[1], bench.fill(MANY, 0)
-    with bench.worker(app_id) as one, bench.worker(app_id, disk="-other") as other:
-        workers, share = [one, other], (0.4 * MANY, 0.6 * MANY)
+    """Each is held to a core, as one worker alone would use both."""
+    cores = sorted(os.sched_getaffinity(0))
+    alone, _ = held_to(bench, cores[:1])
+    yield "10,000 keys, a core for each worker", "One worker", f"{round(alone, -3):,.0f}/s"
+    rate, shares = held_to(bench, cores[:2])
+    shared = " and ".join(f"{share:.0%}" for share in shares)
+    yield "", "Two workers", f"{round(rate, -3):,.0f}/s, shared {shared}; {rate / alone:.2f}× one"
+
+
+def held_to(bench: Bench, cores: list[int]) -> tuple[float, list[float]]:
+    """The rate, and each worker's share. As one transaction, the backlog reaches all at once."""
+    app_id, _ = bench.fill(MANY, 0)
+    with ExitStack() as running:
+        workers = [running.enter_context(bench.worker(app_id, disk=f"-{n}", core=n)) for n in cores]
+        share = (0.8 * MANY / len(cores), 1.2 * MANY / len(cores))
         wait_until(lambda: all(_has_keys(worker, *share) for worker in workers), "sharing", 300)
         _, readings = bench.fill(MANY, ROUNDS[MANY], app_id, is_atomic=True)
         before, started = [worker.metrics()[READINGS] for worker in workers], time.perf_counter()
@@ -116,9 +129,7 @@ def two_workers(bench: Bench) -> Iterator[Row]:
         counts = np.subtract([worker.metrics()[READINGS] for worker in workers], before)
         rate = counts.sum() / (time.perf_counter() - started)
     bench.remove(app_id)
-    shares = " and ".join(f"{count / counts.sum():.0%}" for count in counts)
-    result = f"{round(rate, -3):,.0f}/s, shared {shares}; {rate / alone.rate:.2f}× one worker"
-    yield f"10,000 keys, backlog of {readings:,}", "Two workers", result
+    return rate, list(counts / counts.sum())
 
 
 def steady(bench: Bench) -> Iterator[Row]:
@@ -227,21 +238,18 @@ def latency(bench: Bench) -> Iterator[Row]:
         for place in places:
             place.offset = consumer.get_watermark_offsets(place, 30)[1]
         consumer.assign(places)
-        readings = int(rate * seconds)
-        arguments = (bench.kafka.address, worker.topics.input, FEW, readings, rate)
-        sender = multiprocessing.get_context("spawn").Process(target=fleet.send, args=arguments)
+        arguments = (bench.kafka.address, worker.topics.input, FEW, rate, seconds)
+        sender = multiprocessing.get_context("spawn").Process(target=paced.send, args=arguments)
         sender.start()
-        started, batch_size = time.perf_counter(), RuntimeSettings().batch_size
-        sent_in = 0.0
+        batch_size = RuntimeSettings().batch_size
         while (message := consumer.poll(2)) or sender.is_alive():
-            if sender.is_alive():
-                sent_in = time.perf_counter() - started
             # A snapshot's timestamp is its last reading's, which the producer set from this clock.
             if message and (fields := orjson.loads(message.value()))["n"] % batch_size == 0:
                 waits.append(time.time() - fields["timestamp"] / 1000)
         consumer.close()
+        assert sender.exitcode == 0
     p50, p99 = np.quantile(waits, [0.5, 0.99])
-    load = f"100 keys at half of full load ({round(readings / sent_in, -3):,.0f}/s)"
+    load = f"100 keys at half of full load ({round(rate, -3):,.0f}/s)"
     result = f"p99 {p99:.2f} s; median {p50:.2f} s; {len(waits):,} batches"
     yield load, "A batch's last reading to its snapshot", result
 

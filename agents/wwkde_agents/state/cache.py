@@ -1,11 +1,11 @@
 """The bound on the memory that a worker's decoded estimators take."""
 
-import ctypes
 import logging
-import sys
 import time
 from pathlib import Path
 from typing import Protocol
+
+from wwkde_agents.allocator import release_free_memory
 
 log = logging.getLogger(__name__)
 
@@ -15,8 +15,6 @@ TRIM_SECONDS = 2.0
 WHOLE_BYTES, WHOLE_SHARE = 384 * 2**20, 0.25
 # Choosing what to put away takes a look at every key, so it waits for this much more growth.
 SPARE_SHARE = 0.01
-# Only glibc has it, and only glibc needs it.
-_malloc_trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
 
 
 class Holder(Protocol):
@@ -60,6 +58,6 @@ class MonitorCache:
         self._limit = max(self._whole, self.nbytes + spare)
         # Growing estimators do not fit the holes that smaller ones leave, which would come to as
         # much memory again.
-        if _malloc_trim and (now := time.monotonic()) > self._next_trim:
+        if (now := time.monotonic()) > self._next_trim:
             self._next_trim = now + TRIM_SECONDS
-            _malloc_trim(0)
+            release_free_memory()
