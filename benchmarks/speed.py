@@ -43,10 +43,10 @@ def selecting(estimator):
     return step
 
 
-def rate(new_step, calls):
+def rate(new_step, calls, repeats=REPEATS):
     """Readings a second of CPU time: the best of several runs, each on a new state."""
     best = math.inf
-    for _ in range(REPEATS):
+    for _ in range(repeats):
         step, start = new_step(), time.process_time()
         for values in calls:
             step(values)
@@ -65,14 +65,14 @@ def calls_of(name):
     return values.reshape(-1, 65_536), values[: 2**18].reshape(-1, 256), values[:20_000].tolist()
 
 
-def own_rates(name):
-    """By the readings of a call."""
+def ways_to_call(name):
+    """The arguments of `rate`, by the readings of a call."""
     large, small, singles = calls_of(name)
     return {
-        "65,536": rate(lambda: selecting(OnlineDensity()), large),
-        "256": rate(lambda: selecting(OnlineDensity()), small),
-        "1": rate(lambda: selecting(OnlineDensity()), singles[:3_000]),
-        "1, no selection": rate(lambda: OnlineDensity().update, singles),
+        "65,536": (lambda: selecting(OnlineDensity()), large),
+        "256": (lambda: selecting(OnlineDensity()), small),
+        "1": (lambda: selecting(OnlineDensity()), singles[:3_000]),
+        "1, no selection": (lambda: OnlineDensity().update, singles),
     }
 
 
@@ -85,7 +85,8 @@ def compare(name):
     )
     literal = rate(lambda: LiteralUpdate().update, small[:8])
     peers = [("KLL", kll, 1), *(("literal", literal, target) for target in (150, 0, 0))]
-    rows = [(*own, *peer) for own, peer in zip(own_rates(name).items(), peers, strict=True)]
+    ways = zip(ways_to_call(name).items(), peers, strict=True)
+    rows = [(call, rate(*way), *peer) for (call, way), peer in ways]
     for call, own, peer, theirs, _ in rows:
         cells = [
             name,
