@@ -25,7 +25,7 @@ class Stencils:
     def __init__(self, decoder: Decoder) -> None:
         self._decoder = decoder
         self._random = random.Random(0)
-        self._pause = 0
+        self._pause = self._bytes = self._unread = 0
         self._start_afresh()
 
     def __bool__(self) -> bool:

@@ -191,8 +191,11 @@ static size_t count_readings(Sketch *sketch, const double *values, size_t count,
 
     while (taken < count && newest < HEAVIEST && sketch->pending_count < most_waiting) {
         if (taken % SEARCHES == 0) {
+            /* With a constant count, the searches stay in registers. */
             if (count - taken >= SEARCHES)
                 find_cells(sketch, values + taken, SEARCHES, found);
+            else if (count - taken == 1)
+                find_cells(sketch, values + taken, 1, found);
             else
                 find_cells(sketch, values + taken, count - taken, found);
         }
