@@ -177,6 +177,11 @@ def test_a_label_that_changes_the_layout_is_left_to_the_decoder():
     assert pair.compare([Record(b"l", b'{"sensor":"","x":1}')]) == 0
 
 
+@pytest.mark.parametrize("first", [b"{}", b"5"])
+def test_a_body_with_a_name_twice_gets_no_stencil(first):
+    assert Pair().warm_up([Record(b"k", b'{"a":%s,"x":1,"a":2}' % first)]) == 0
+
+
 def test_a_header_can_make_a_line_binary():
     pair, line = Pair(), Record(b"k", b"m,a=1 x=1")
     pair.warm_up([line])

@@ -22,13 +22,8 @@ from wwkde_schemas.readings.options import PATH_SETTINGS, DecoderOptions
 from wwkde_schemas.readings.problems import Reason, Rejection, Unusable, quote
 from wwkde_schemas.readings.repeats import Repeats
 from wwkde_schemas.readings.sharing import Sharing
-from wwkde_schemas.readings.stencils import Stencil
-from wwkde_schemas.readings.times import (
-    MILLISECONDS_BELOW,
-    MILLISECONDS_FROM,
-    is_recent_instant,
-    to_milliseconds,
-)
+from wwkde_schemas.readings.stencils import Stencil, units_in_a_second
+from wwkde_schemas.readings.times import MILLISECONDS_BELOW, MILLISECONDS_FROM, to_milliseconds
 from wwkde_schemas.readings.values import Missing, number_in
 from wwkde_schemas.readings.verdicts import Verdicts
 
@@ -113,7 +108,8 @@ class Decoder:
             if not plans or type(document) is not dict:
                 return None
             time = document.keys() == _OWN_FIELDS and to_milliseconds(document["timestamp"])
-            if time and is_recent_instant(time):  # It has been read inline, which makes no plan.
+            # That form is read inline, which makes no plan. Only a recent time fits a stencil.
+            if time and units_in_a_second(time) == 1000:
                 self._decode_any_form(0, record, document, Decoded())
             return plans.stencil(document, record)
 

@@ -56,16 +56,17 @@ class Roles:
         return None
 
     def _cut(self, body: bytes, document: object) -> Stencil:
-        spans = [token.span(1) for token in _TOKEN.finditer(body) if token[1]]
-        if len(spans) != len(leaves := list(_leaves(document, ()))):
+        tokens, nodes = list(_TOKEN.finditer(body)), list(_nodes(document, ()))
+        spans = [token.span(1) for token in tokens if token[1]]
+        leaves = [node for node in nodes if not isinstance(node[1], dict | list)]
+        if len(tokens) - len(spans) != sum(type(place[-1]) is str for place, _ in nodes[1:]):
             raise _Unfit  # A name comes twice.
         watches = [(place, watch) for place, watch in self._watches if not watch.is_retired]
         labels, holes = self._labels | {place for place, _ in watches}, []
         for (start, end), (place, content) in zip(spans, leaves, strict=True):
             is_text = type(content) is str
-            if not (is_text and b"\\" in body[start:end]) and (
-                hole := self._hole(place, content, place in labels)
-            ):
+            has_escape = b"\\" in body[start:end]
+            if not has_escape and (hole := self._hole(place, content, place in labels)):
                 holes.append(((start + is_text, end - is_text), hole))
         uses = [hole.use for _, hole in holes]
         if sum(use >= 0 for use in uses) != len(self._values):
@@ -103,9 +104,8 @@ class Roles:
         return None if kind is float else Hole(form, scan.AS_LABEL, 0, accepts if tests else None)
 
 
-def _leaves(content: Any, place: Place) -> Iterator[tuple[Place, Any]]:
-    if not isinstance(content, dict | list):
-        yield place, content
-        return
-    for step, inner in content.items() if isinstance(content, dict) else enumerate(content):
-        yield from _leaves(inner, (*place, step))
+def _nodes(content: Any, place: Place) -> Iterator[tuple[Place, Any]]:
+    yield place, content
+    if isinstance(content, dict | list):
+        for step, inner in content.items() if isinstance(content, dict) else enumerate(content):
+            yield from _nodes(inner, (*place, step))
