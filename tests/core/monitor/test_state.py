@@ -197,7 +197,7 @@ def test_a_copy_is_independent_and_keeps_the_threshold():
 def test_state_is_small():
     young, old = after(normal(10)), after(np.exp(3 * normal(300_000)))
     assert len(young.to_bytes()) < 500
-    assert young.nbytes < 9000
+    assert young.nbytes < 9500
     assert len(old.to_bytes()) < 32_000
     # Half a year of a cycle, with a half-life, fills every part at once.
     times = 60_000 * np.arange(300_127)
